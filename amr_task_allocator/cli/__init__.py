@@ -1,0 +1,1 @@
+"""The amr-fleet command: one thin file a subcommand."""

@@ -1,0 +1,1 @@
+"""Task and robot life cycles, reservations and failures."""

@@ -1,0 +1,1 @@
+"""Occupancy maps, A* and distance fields."""

@@ -1,0 +1,1 @@
+"""Who gets which bag, and where idle robots wait."""

@@ -1,0 +1,1 @@
+"""Arrivals, robot motion and experiments."""

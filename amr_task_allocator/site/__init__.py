@@ -1,0 +1,1 @@
+"""Stations, robots and bags: reading and checking what users write."""
