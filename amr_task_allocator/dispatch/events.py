@@ -1,0 +1,154 @@
+"""Everything that the dispatcher can be told."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+
+from amr_task_allocator.dispatch.settings import Settings
+from amr_task_allocator.site.bag import Bag
+from amr_task_allocator.site.costs import CostTable
+from amr_task_allocator.site.model import Pose
+
+
+@dataclass(frozen=True, slots=True)
+class BagSubmitted:
+    """A new bag, or a repeat. The dispatcher checks its stations and the queue's length."""
+
+    bag: Bag
+
+
+@dataclass(frozen=True, slots=True)
+class BagAmended:
+    """A new port, priority or closing time for a known bag; an unknown one counts as submitted."""
+
+    bag: Bag
+
+
+@dataclass(frozen=True, slots=True)
+class BagRefused:
+    """The driver could not read or take a task. If the id is known, this is answered like a repeat."""
+
+    id: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class PosesSeen:
+    """Map poses of the robots heard from since the last such event. Being named here is the heartbeat."""
+
+    poses: Mapping[str, Pose]
+
+
+@dataclass(frozen=True, slots=True)
+class BatteriesSeen:
+    levels: Mapping[str, float]  # 0 to 1
+
+
+@dataclass(frozen=True, slots=True)
+class GoalAnswered:
+    """`accepted` is also false when the driver could not send the goal at all."""
+
+    robot: str
+    goal_id: int
+    accepted: bool
+
+
+class Outcome(str, Enum):
+    SUCCEEDED = "succeeded"
+    ABORTED = "aborted"
+    CANCELLED = "cancelled"
+    UNKNOWN = "unknown"  # any other status
+
+
+@dataclass(frozen=True, slots=True)
+class GoalEnded:
+    """Pass on every result, preempted goals' too, after that robot's newest pose."""
+
+    robot: str
+    goal_id: int
+    outcome: Outcome
+    detail: str = ""  # such as "NO_VALID_PATH (208)"
+
+
+@dataclass(frozen=True, slots=True)
+class Stopped:
+    """The robot's server has answered a Stop, and the goals that it was cancelling have ended."""
+
+    robot: str
+    stop_id: int
+
+
+class Action(str, Enum):
+    LOAD = "load"
+    SCREEN = "screen"
+    UNLOAD = "unload"
+
+
+@dataclass(frozen=True, slots=True)
+class HandoverConfirmed:
+    station: str
+    id: str
+    action: Action
+
+
+@dataclass(frozen=True, slots=True)
+class VerdictGiven:
+    id: str
+    cleared: bool
+
+
+class Verb(str, Enum):
+    CANCEL = "cancel"  # target: a bag
+    RESOLVE = "resolve"  # target: a bag; with a Resolution
+    WITHDRAW = "withdraw"  # target: a robot, taken out of service
+    RESTORE = "restore"
+    CLOSE = "close"  # target: a station
+    OPEN = "open"
+    PAUSE = "pause"
+    RESUME = "resume"
+
+
+class Resolution(str, Enum):
+    """What a person did with a stranded, failed or unconfirmed bag."""
+
+    DELIVERED = "delivered"  # took it to its port
+    REMOVED = "removed"  # took it out of the system
+    RETRY = "retry"  # it is at its counter, to be fetched
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    """An operator's order. The step holds one Answer for each, in order."""
+
+    verb: Verb
+    target: str = ""
+    resolution: Resolution | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class FloorChanged:
+    costs: CostTable
+
+
+@dataclass(frozen=True, slots=True)
+class SettingsChanged:
+    settings: Settings
+
+
+Event = (
+    BagSubmitted
+    | BagAmended
+    | BagRefused
+    | PosesSeen
+    | BatteriesSeen
+    | GoalAnswered
+    | GoalEnded
+    | Stopped
+    | HandoverConfirmed
+    | VerdictGiven
+    | Order
+    | FloorChanged
+    | SettingsChanged
+)

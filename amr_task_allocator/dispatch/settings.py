@@ -1,0 +1,73 @@
+"""The dispatcher's tunable settings, each declared once. The node makes a ROS parameter of every one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from amr_task_allocator.errors import InputError
+from amr_task_allocator.policies.catalogue import POLICY_NAMES
+
+
+def _number(default: float, low: float, high: float, description: str) -> Any:
+    return field(default=default, metadata={"description": description, "range": (low, high)})
+
+
+def _choice(default: str, choices: tuple[str, ...], description: str) -> Any:
+    return field(default=default, metadata={"description": description, "choices": choices})
+
+
+def _switch(default: bool, description: str) -> Any:
+    return field(default=default, metadata={"description": description})
+
+
+@dataclass(frozen=True)
+class Settings:
+    policy: str = _choice("improved_greedy", POLICY_NAMES, "Who gets which bag.")
+    pre_departure: bool = _switch(
+        True, "Send idle robots to where bags are expected, under improved_greedy and lookahead."
+    )
+    baseline_pre_departure: bool = _switch(False, "The same under the three baseline policies.")
+    park_first: bool = _switch(False, "Make a robot park after each delivery, before its next task.")
+    costs: str = _choice(
+        "field",
+        ("field", "search", "straight"),
+        "How a bid is costed: a distance-field look-up, one A* search (the same value, slower), or a straight line.",
+    )
+    time_slice_s: float = _number(10.0, 0.1, 600, "How long time_slice collects bags before it allocates them.")
+    beat_s: float = _number(5.0, 0.1, 600, "The time between contract_net's rounds.")
+    forecast_window_s: float = _number(300.0, 10, 86400, "The memory of each counter's estimated arrival rate.")
+    staging_horizon_s: float = _number(120.0, 1, 3600, "One robot waits ahead for each bag expected within this time.")
+    robot_timeout_s: float = _number(10.0, 0.1, 3600, "A robot that reports no position for this long is lost.")
+    goal_response_timeout_s: float = _number(5.0, 0.1, 600, "The time that a robot has to answer a goal or a cancel.")
+    stall_s: float = _number(10.0, 0.5, 3600, "A robot that has a goal but stands still for this long stops bidding.")
+    progress_timeout_s: float = _number(60.0, 1, 3600, "A goal fails when its robot stands still for this long.")
+    arrival_tolerance_m: float = _number(0.5, 0.05, 5, "SUCCEEDED counts only this close to the goal.")
+    max_attempts: int = _number(5, 1, 100, "Failed goals after which a bag is failed or, if aboard, stranded.")
+    backoff_s: float = _number(2.0, 0.1, 600, "A robot's rest after a failed goal; it doubles with each in a row.")
+    max_backoff_s: float = _number(30.0, 0.1, 3600, "The longest such rest.")
+    handover_timeout_s: float = _number(30.0, 0.5, 3600, "The wait for a confirmation or verdict before the alarm.")
+    priority_lead_s: float = _number(60.0, 0, 3600, "Each step of priority moves a bag this far up the queue.")
+    urgent_slack_s: float = _number(300.0, 0, 7200, "A bag with less to spare before closing moves up the queue.")
+    max_lead_s: float = _number(600.0, 0, 7200, "No bag overtakes one that came this long before it.")
+    risk_margin_s: float = _number(120.0, 0, 7200, "A bag expected with less to spare before closing is at risk.")
+    max_queue: int = _number(10_000, 1, 100_000, "Unfinished bags beyond this many are rejected.")
+    retention_s: float = _number(86_400.0, 1, 31_622_400, "How long a finished bag's id is remembered as a repeat.")
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if "range" in setting.metadata:
+                low, high = setting.metadata["range"]
+                is_number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+                is_count = isinstance(setting.default, int)
+                if not is_number or not low <= value <= high or (is_count and value != int(value)):
+                    kind = "a whole number" if is_count else "a number"
+                    raise InputError(f"{setting.name} must be {kind} from {low} to {high}, not {value!r}")
+                object.__setattr__(self, setting.name, int(value) if is_count else float(value))
+            elif "choices" in setting.metadata:
+                if value not in (choices := setting.metadata["choices"]):
+                    raise InputError(f"{setting.name} must be one of {', '.join(choices)}, not {value!r}")
+            elif not isinstance(value, bool):
+                raise InputError(f"{setting.name} must be true or false, not {value!r}")

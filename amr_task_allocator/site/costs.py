@@ -1,0 +1,50 @@
+"""Driving times on one floor: a distance field per station, so that a cost is a look-up."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amr_task_allocator.grid.floor import Floor
+from amr_task_allocator.site.model import Kind, Site
+
+
+class CostTable:
+    """Never changes once built; a changed floor gets a new table, which any thread may build."""
+
+    def __init__(self, site: Site, floor: Floor | None = None) -> None:
+        self.site = site
+        self.floor = site.floor if floor is None else floor
+        self.speed_mps = site.robot.speed_mps
+        self.fields = {
+            name: self.floor.field_to(spot.pose.x, spot.pose.y) for name, spot in site.spots.items() if spot.is_station
+        }
+        self.cells: dict[str, int] = {}  # of the spots that a robot can stand on
+        for name, spot in site.spots.items():
+            cell = self.floor.locate(spot.pose.x, spot.pose.y)
+            if cell is not None and self.floor.is_passable(spot.pose.x, spot.pose.y):
+                self.cells[name] = cell
+        self._refuges: dict[str, list[str]] = {}
+
+    def drive_s(self, cell: int, station: str) -> float:
+        """Infinite when there is no route."""
+        return float(self.fields[station].lengths_m.item(cell)) / self.speed_mps
+
+    def drives_s(self, cells: NDArray[np.intp], station: str) -> NDArray[np.float64]:
+        times_s: NDArray[np.float64] = self.fields[station].lengths_m.take(cells) * np.float64(1 / self.speed_mps)
+        return times_s.astype(np.float64, copy=False)
+
+    def between_s(self, spot: str, station: str) -> float:
+        """Either way round: routes are symmetric."""
+        cell = self.cells.get(spot)
+        return math.inf if cell is None else self.drive_s(cell, station)
+
+    def refuges_near(self, station: str) -> list[str]:
+        """The waiting spots and parking places from which the station can be reached, nearest first."""
+        if station not in self._refuges:
+            names = [*self.site.of_kind(Kind.WAITING), *self.site.parking]
+            ranked = sorted((self.between_s(name, station), name) for name in names)
+            self._refuges[station] = [name for time_s, name in ranked if time_s < math.inf]
+        return self._refuges[station]

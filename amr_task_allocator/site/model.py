@@ -1,0 +1,151 @@
+"""A site as the rest of the package sees it: already read and checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from amr_task_allocator.grid.floor import Floor
+
+
+class Pose(NamedTuple):
+    """Metres and radians in the map frame."""
+
+    x: float
+    y: float
+    yaw: float = 0.0
+
+    def distance_m(self, other: Pose) -> float:
+        return math.hypot(self.x - other.x, self.y - other.y)
+
+
+class Kind(str, Enum):
+    COUNTER = "counter"
+    LANE = "lane"
+    PORT = "port"
+    INSPECTION = "inspection"
+    CHARGER = "charger"
+    PARKING = "parking"
+    WAITING = "waiting"
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A place where one robot at a time may stand. Names are unique across kinds."""
+
+    name: str
+    kind: Kind
+    pose: Pose
+    confirms: bool = False  # hand-overs here end when the station says so, not on the timer
+
+    @property
+    def is_station(self) -> bool:
+        return self.kind not in (Kind.PARKING, Kind.WAITING)
+
+
+@dataclass(frozen=True)
+class RobotModel:
+    radius_m: float
+    speed_mps: float
+    turn_rate_radps: float = 2.0
+
+
+@dataclass(frozen=True)
+class RobotLinks:
+    """One robot's ROS names. Topics and the action are absolute."""
+
+    odom: str
+    amcl_pose: str
+    tf: str
+    tf_static: str
+    battery: str
+    map: str
+    action: str
+    map_frame: str = "map"
+    odom_frame: str = "odom"
+
+    @classmethod
+    def standard(cls, robot: str) -> RobotLinks:
+        leaves = ("odom", "amcl_pose", "tf", "tf_static", "battery_state", "map", "navigate_to_pose")
+        return cls(*(f"/{robot}/{leaf}" for leaf in leaves))
+
+
+@dataclass(frozen=True)
+class RobotEntry:
+    name: str
+    start: Pose
+    links: RobotLinks
+
+
+@dataclass(frozen=True)
+class Screening:
+    duration_s: float = 2.0  # time in the lane, when no verdict is awaited
+    verdicts: bool = False
+
+
+@dataclass(frozen=True)
+class BatteryModel:
+    driving_s: float  # how long a full battery lasts on the move
+    standing_s: float  # how long it lasts at rest
+    charge_s: float  # from empty to full
+    reserve: float = 0.1  # the share that no plan may use
+
+
+@dataclass(frozen=True)
+class Flight:
+    port: str
+    closes_s: float | None = None  # on the allocator's clock
+    closes_daily_s: float | None = None  # or a local time of day, in seconds after midnight
+
+
+@dataclass(frozen=True)
+class PassageEntry:
+    """A stretch that the user declares one-lane, from one mouth to the other."""
+
+    name: str
+    mouths_m: tuple[tuple[float, float], tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    floor: Floor  # the map and keepout mask, inflated by the robot's radius
+    robot: RobotModel
+    handover_s: float
+    spots: Mapping[str, Spot]  # every kind, with derived waiting spots
+    robots: Mapping[str, RobotEntry]
+    screening: Screening = Screening()  # applies when there are lanes
+    battery: BatteryModel | None = None
+    flights: Mapping[str, Flight] = field(default_factory=dict)
+    passages: tuple[PassageEntry, ...] = ()
+    find_passages: bool = True  # also look for narrow passages on the map
+    path: Path | None = None
+    map_path: Path | None = None
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def _by_kind(self) -> dict[Kind, dict[str, Spot]]:
+        return {kind: {name: spot for name, spot in self.spots.items() if spot.kind is kind} for kind in Kind}
+
+    def of_kind(self, kind: Kind) -> Mapping[str, Spot]:
+        return self._by_kind[kind]
+
+    @property
+    def counters(self) -> Mapping[str, Spot]:
+        return self._by_kind[Kind.COUNTER]
+
+    @property
+    def lanes(self) -> Mapping[str, Spot]:
+        return self._by_kind[Kind.LANE]
+
+    @property
+    def ports(self) -> Mapping[str, Spot]:
+        return self._by_kind[Kind.PORT]
+
+    @property
+    def parking(self) -> Mapping[str, Spot]:
+        return self._by_kind[Kind.PARKING]
