@@ -1,0 +1,153 @@
+"""Where a robot of a given size can drive, and the shortest ways across that floor."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amr_task_allocator.grid import _kernel
+from amr_task_allocator.grid.moves import allowed_moves
+from amr_task_allocator.grid.obstacles import inflate, kept_out
+from amr_task_allocator.grid.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
+from amr_task_allocator.grid.snapping import nearest_passable
+
+_REMEMBERED_SNAPS = 4096
+
+
+class Route:
+    """A shortest path from cell centre to cell centre, both ends included."""
+
+    def __init__(self, floor_map: OccupancyMap, length_cells: float, cells: bytes) -> None:
+        self.length_m = length_cells * floor_map.resolution_m
+        self._map = floor_map
+        self._cells = cells
+
+    @property
+    def cells(self) -> NDArray[np.int32]:
+        return np.frombuffer(self._cells, np.int32)
+
+    @cached_property
+    def points_m(self) -> NDArray[np.float64]:
+        """The x and y of every cell on the way."""
+        rows, columns = np.divmod(self.cells, self._map.width)
+        return np.asarray((np.column_stack((columns, rows)) + 0.5) * self._map.resolution_m + self._map.origin_m)
+
+    @cached_property
+    def corners_m(self) -> NDArray[np.float64]:
+        """The same line by its ends and turns alone."""
+        is_corner = np.ones(len(self.cells), np.bool_)
+        is_corner[1:-1] = np.abs(np.diff(self.points_m, 2, axis=0)).max(axis=1) > self._map.resolution_m / 2
+        return np.asarray(self.points_m[is_corner])
+
+
+class Floor:
+    """A map as one size of robot meets it. It never changes, and any number of threads may use it at once.
+
+    As in Nav2, only occupied cells are inflated: unknown cells and keepout zones close just themselves.
+    """
+
+    def __init__(
+        self, map: OccupancyMap, radius_m: float, allow_unknown: bool = False, keepout: OccupancyMap | None = None
+    ) -> None:
+        if not radius_m >= 0:
+            raise ValueError(f"a robot's radius cannot be {radius_m}")
+        self.map = map
+        self.radius_m = radius_m
+        self.allow_unknown = allow_unknown
+        self.keepout = keepout
+        closed = inflate(map.cells == OCCUPIED, radius_m / map.resolution_m)
+        if not allow_unknown:
+            closed |= map.cells == UNKNOWN
+        if keepout is not None:
+            closed |= kept_out(map, keepout)
+        self._is_open = (~closed).tobytes()  # bytes index several times faster than an array
+        self._width = map.width
+        self._moves = allowed_moves(self.passable)
+        self._snaps: dict[int, int | None] = {}
+        self._spare_scratch: list[NDArray[np.uint64]] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_spare_scratch": []}
+
+    @property
+    def passable(self) -> NDArray[np.bool_]:
+        """Where the robot's centre may be, by row and column. Read-only."""
+        return np.frombuffer(self._is_open, np.bool_).reshape(self.map.cells.shape)
+
+    @cached_property
+    def clearance_m(self) -> NDArray[np.float32]:
+        """From each cell's centre to the nearest occupied cell's centre; infinite on a map with none."""
+        from scipy.ndimage import distance_transform_edt
+
+        clear = self.map.cells != OCCUPIED
+        if clear.all():
+            return np.full(clear.shape, np.inf, np.float32)
+        return np.asarray(distance_transform_edt(clear) * self.map.resolution_m, np.float32)
+
+    def is_passable(self, x: float, y: float) -> bool:
+        return self._passable_cell(x, y) is not None
+
+    def locate(self, x: float, y: float) -> int | None:
+        """The cell from which a robot here is costed: its own, or the nearest passable one on its side of the wall."""
+        cell = self.map.cell_at(x, y)
+        if cell is None or self._is_open[cell]:
+            return cell
+        try:
+            return self._snaps[cell]
+        except KeyError:
+            if len(self._snaps) >= _REMEMBERED_SNAPS:
+                self._snaps.clear()
+            snapped = self._snaps[cell] = nearest_passable(self.map, self.passable, cell, self.radius_m)
+            return snapped
+
+    def centre_of(self, cell: int) -> tuple[float, float]:
+        return self.map.centre_of(cell)
+
+    def route(self, start_xy: Sequence[float], goal_xy: Sequence[float]) -> Route | None:
+        """Search by A*. The start is a robot's pose and is snapped as by `locate`; the goal must be passable."""
+        start, goal = self.locate(start_xy[0], start_xy[1]), self._passable_cell(goal_xy[0], goal_xy[1])
+        if start is None or goal is None:
+            return None
+        try:
+            scratch = self._spare_scratch.pop()
+        except IndexError:
+            scratch = np.zeros(len(self._is_open) + 1, np.uint64)
+        path = _kernel.search(self._moves, self._width, scratch, start, goal)
+        self._spare_scratch.append(scratch)
+        return None if path is None else Route(self.map, *path)
+
+    def field_to(self, x: float, y: float) -> DistanceField:
+        """Every cell's distance to a point. All are infinite if the point is not passable."""
+        lengths_m = np.full(len(self._is_open), np.inf, np.float32)
+        if (goal := self._passable_cell(x, y)) is not None:
+            _kernel.fill_field(self._moves, self._width, lengths_m, self.map.resolution_m, goal)
+        return DistanceField(self, lengths_m)
+
+    def _passable_cell(self, x: float, y: float) -> int | None:
+        cell = self.map.cell_at(x, y)
+        return cell if cell is not None and self._is_open[cell] else None
+
+
+class DistanceField:
+    """The length of the shortest route to one goal, by flat cell index; infinite where there is none."""
+
+    def __init__(self, floor: Floor, lengths_m: NDArray[np.float32]) -> None:
+        self.floor = floor
+        self.lengths_m = lengths_m
+
+    def length_from(self, x: float, y: float) -> float:
+        start = self.floor.locate(x, y)
+        return math.inf if start is None else float(self.lengths_m[start])
+
+    def route_from(self, x: float, y: float) -> Route | None:
+        """As short as `Floor.route`, in a time that depends on the route's length alone."""
+        floor = self.floor
+        if (start := floor.locate(x, y)) is None:
+            return None
+        path = _kernel.descend(floor._moves, floor._width, self.lengths_m, floor.map.resolution_m, start)
+        return None if path is None else Route(floor.map, *path)
