@@ -1,0 +1,67 @@
+"""Keeps a demo or a test away from real robots: discovery on this machine only, in a DDS domain that nobody uses."""
+
+import os
+import random
+import socket
+from collections.abc import Iterator, MutableMapping
+from contextlib import ExitStack, contextmanager
+
+from amr_task_allocator.errors import JobFailed
+
+# Higher ids map to ports that Linux hands out to other programs; people mostly choose lower ones.
+_DOMAIN_IDS = range(20, 102)
+
+# Each of these can lead discovery off the machine.
+_REMOTE_SETTINGS = (
+    "CYCLONEDDS_URI",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_LOCALHOST_ONLY",
+    "ROS_STATIC_PEERS",
+    "ROS_SUPER_CLIENT",
+)
+
+
+@contextmanager
+def private_domain() -> Iterator[int]:
+    """Hold a domain id that no other demo or test holds, and that no node on this machine listens in."""
+    own = os.environ.get("ROS_DOMAIN_ID", "").strip()
+    for domain_id in random.SystemRandom().sample(_DOMAIN_IDS, len(_DOMAIN_IDS)):
+        # An abstract socket is a lock that leaves no file and ends with its process.
+        with socket.socket(socket.AF_UNIX) as claim:
+            if str(domain_id) != own and _bind(claim, f"\0amr_task_allocator.domain.{domain_id}") and _quiet(domain_id):
+                yield domain_id
+                return
+    raise JobFailed(f"every DDS domain from {_DOMAIN_IDS[0]} to {_DOMAIN_IDS[-1]} is in use on this machine")
+
+
+def confine(environment: MutableMapping[str, str], domain_id: int) -> None:
+    """Change an environment so that nodes started in it see only each other."""
+    for name in _REMOTE_SETTINGS:
+        environment.pop(name, None)
+    environment["ROS_DOMAIN_ID"] = str(domain_id)
+    environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    environment["SKIP_DEFAULT_XML_FILE"] = "1"  # Fast DDS would read a profile in the working folder
+    if environment.get("ROS_DISTRO") == "humble":
+        environment["ROS_LOCALHOST_ONLY"] = "1"
+    if environment.get("RMW_IMPLEMENTATION") == "rmw_zenoh_cpp":  # it ignores the discovery range
+        environment["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
+
+
+def _quiet(domain_id: int) -> bool:
+    """Whether the domain's discovery ports are free: the multicast one, and those of its first participants."""
+    base = 7400 + 250 * domain_id
+    with ExitStack() as stack:
+        return all(
+            _bind(stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM)), ("127.0.0.1", port))
+            for port in (base, *range(base + 10, base + 26, 2))
+        )
+
+
+def _bind(endpoint: socket.socket, address: str | tuple[str, int]) -> bool:
+    try:
+        endpoint.bind(address)
+    except OSError:
+        return False
+    return True
