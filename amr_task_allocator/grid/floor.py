@@ -92,6 +92,22 @@ class Floor:
     def is_passable(self, x: float, y: float) -> bool:
         return self._passable_cell(x, y) is not None
 
+    def obstacle_at(self, x: float, y: float) -> str | None:
+        """Why a point is not passable, in words that follow "is"; None if it is passable."""
+        if (cell := self.map.cell_at(x, y)) is None:
+            return "off the map, which spans x {:g} to {:g} and y {:g} to {:g}".format(*self.map.extent_m)
+        if self._is_open[cell]:
+            return None
+        if self.map.cells.flat[cell] == OCCUPIED:
+            return "in a wall"
+        if self.map.cells.flat[cell] == UNKNOWN and not self.allow_unknown:
+            return "in unknown space"
+        if self.keepout is not None:
+            on_mask = self.keepout.cell_at(*self.centre_of(cell))
+            if on_mask is not None and self.keepout.cells.flat[on_mask] == OCCUPIED:
+                return "in a keepout zone"
+        return f"within the robot's radius ({self.radius_m:g} m) of a wall"
+
     def locate(self, x: float, y: float) -> int | None:
         """The cell from which a robot here is costed: its own, or the nearest passable one on its side of the wall."""
         cell = self.map.cell_at(x, y)
