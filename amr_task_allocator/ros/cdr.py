@@ -1,0 +1,142 @@
+"""Reads the few fields that are needed straight from serialised messages.
+
+Building a Python message costs many times more, and rclpy raises inside the executor on one that it cannot decode.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+from typing import NamedTuple
+
+from amr_task_allocator.site.model import Pose
+
+_PREAMBLE = 4  # bytes that name the encoding; alignment counts from their end
+_LONGEST_FRAME = 1024
+_FARTHEST_M = 1e8  # beyond any map, UTM ones included
+
+
+class Malformed(ValueError):
+    """The bytes are not a message of the expected type."""
+
+
+class StampedPose(NamedTuple):
+    stamp_s: float
+    frame: str
+    pose: Pose
+
+
+class Transform(NamedTuple):
+    parent: str
+    child: str
+    pose: Pose
+
+
+class Grid(NamedTuple):
+    frame: str
+    resolution_m: float
+    width: int
+    height: int
+    origin: Pose
+    cells: memoryview  # signed bytes, bottom row first
+
+
+class _Reader:
+    __slots__ = ("_at", "_data", "_order")
+
+    def __init__(self, data: bytes) -> None:
+        if data[:2] not in (b"\0\1", b"\0\0"):
+            raise Malformed("it is not plain CDR")
+        self._data = data
+        self._order = "<" if data[1] else ">"
+        self._at = _PREAMBLE
+
+    def numbers(self, layout: str, size: int) -> tuple[float, ...]:
+        """Consecutive numbers of `size` bytes each, one struct letter apiece."""
+        start = self._at + (_PREAMBLE - self._at) % size
+        self._at = start + size * len(layout)
+        if self._at > len(self._data):
+            raise Malformed("it is cut short")
+        return struct.unpack_from(self._order + layout, self._data, start)
+
+    def count(self) -> int:
+        return int(self.numbers("I", 4)[0])
+
+    def sequence(self) -> memoryview:
+        length = self.count()
+        start, self._at = self._at, self._at + length
+        if self._at > len(self._data):
+            raise Malformed("it is cut short")
+        return memoryview(self._data)[start : self._at]
+
+    def frame(self) -> str:
+        name = self.sequence()
+        if len(name) > _LONGEST_FRAME:
+            raise Malformed("a frame's name is too long")
+        return str(name[:-1], "utf-8", "replace").lstrip("/")
+
+    def header(self) -> tuple[float, str]:
+        seconds, nanoseconds = self.numbers("iI", 4)
+        return seconds + nanoseconds * 1e-9, self.frame()
+
+    def pose(self) -> Pose | None:
+        """A Pose or a Transform, flattened onto the floor. None if it holds NaN or an absurd distance."""
+        x, y, _, qx, qy, qz, qw = self.numbers("ddddddd", 8)
+        sine, cosine = 2 * (qw * qz + qx * qy), qw * qw + qx * qx - qy * qy - qz * qz
+        if abs(x) < _FARTHEST_M and abs(y) < _FARTHEST_M and math.isfinite(sine + cosine):
+            return Pose(x, y, math.atan2(sine, cosine))
+        return None
+
+
+def _usable(pose: Pose | None) -> Pose:
+    if pose is None:
+        raise Malformed("its pose is not a finite number")
+    return pose
+
+
+def read_string(data: bytes) -> memoryview:
+    """The bytes of a std_msgs/String, not copied."""
+    return _Reader(data).sequence()[:-1]
+
+
+def read_odometry(data: bytes) -> StampedPose:
+    reader = _Reader(data)
+    stamp_s, frame = reader.header()
+    reader.sequence()  # the child frame
+    return StampedPose(stamp_s, frame, _usable(reader.pose()))
+
+
+def read_pose_with_covariance(data: bytes) -> StampedPose:
+    reader = _Reader(data)
+    return StampedPose(*reader.header(), _usable(reader.pose()))
+
+
+def read_transforms(data: bytes) -> list[Transform]:
+    """The usable transforms of a tf2_msgs/TFMessage."""
+    reader = _Reader(data)
+    transforms = []
+    for _ in range(reader.count()):
+        parent, child, pose = reader.header()[1], reader.frame(), reader.pose()
+        if pose is not None:
+            transforms.append(Transform(parent, child, pose))
+    return transforms
+
+
+def read_battery_level(data: bytes) -> float:
+    """A sensor_msgs/BatteryState's charge, from 0 to 1."""
+    reader = _Reader(data)
+    reader.header()
+    _voltage, _temperature, _current, charge, capacity, _design_capacity, level = reader.numbers("fffffff", 4)
+    if math.isnan(level) and capacity > 0:  # NaN stands for "not measured"
+        level = min(charge / capacity, 1.0)
+    if not 0 <= level <= 1.05:  # gauges overshoot a little when full
+        raise Malformed(f"its percentage must be from 0 to 1, not {level:g}")
+    return min(level, 1.0)
+
+
+def read_grid(data: bytes) -> Grid:
+    """A nav_msgs/OccupancyGrid. Its cells are not copied."""
+    reader = _Reader(data)
+    _, frame = reader.header()
+    _seconds, _nanoseconds, resolution_m, width, height = reader.numbers("iIfII", 4)
+    return Grid(frame, resolution_m, int(width), int(height), _usable(reader.pose()), reader.sequence().cast("b"))

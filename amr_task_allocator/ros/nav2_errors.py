@@ -1,0 +1,20 @@
+"""Words for the error code in a NavigateToPose result."""
+
+_LONGEST_MESSAGE = 200
+_FAMILIES = {
+    1: "GOAL_REJECTED SEND_GOAL_FAILURE",
+    100: "UNKNOWN_CONTROLLER_ERROR INVALID_CONTROLLER TF_ERROR INVALID_PATH PATIENCE_EXCEEDED FAILED_TO_MAKE_PROGRESS "
+    "NO_VALID_CONTROL CONTROLLER_TIMED_OUT TIMEOUT",
+    200: "UNKNOWN_PLANNER_ERROR INVALID_PLANNER TF_ERROR START_OUTSIDE_MAP GOAL_OUTSIDE_MAP START_OCCUPIED "
+    "GOAL_OCCUPIED TIMEOUT NO_VALID_PATH",
+    9000: "UNKNOWN FAILED_TO_LOAD_BEHAVIOR_TREE TF_ERROR TIMEOUT",
+}
+_NAMES = {code: name for first, names in _FAMILIES.items() for code, name in enumerate(names.split(), first)}
+
+
+def describe_result(result: object) -> str:
+    """Such as "NO_VALID_PATH (208)". Humble's result has no fields at all, and Jazzy's message is empty."""
+    code = getattr(result, "error_code", 0)
+    message = getattr(result, "error_msg", "")[:_LONGEST_MESSAGE]
+    name = f"{_NAMES.get(code, 'error')} ({code})" if code else ""
+    return ": ".join(part for part in (name, message) if part)
