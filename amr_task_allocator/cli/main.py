@@ -9,8 +9,9 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from amr_task_allocator.cli.output import emit, terminal_safe, warn
+from amr_task_allocator.cli.output import emit, warn
 from amr_task_allocator.errors import InputError, JobFailed
+from amr_task_allocator.text import terminal_safe
 
 
 class Command(NamedTuple):

@@ -5,9 +5,10 @@ import json
 import math
 import os
 import sys
-import unicodedata
 from collections.abc import Mapping
 from typing import Any, TextIO
+
+from amr_task_allocator.text import terminal_safe
 
 
 def emit(args: argparse.Namespace, data: Mapping[str, Any], text: str) -> None:
@@ -22,14 +23,6 @@ def emit(args: argparse.Namespace, data: Mapping[str, Any], text: str) -> None:
 
 def warn(text: str) -> None:
     _write(text, sys.stderr)
-
-
-def terminal_safe(text: str) -> str:
-    """Spell out control characters, so that an id or a name cannot command the terminal."""
-    return "".join(
-        ascii(character)[1:-1] if character not in "\n\t" and unicodedata.category(character)[0] == "C" else character
-        for character in text
-    )
 
 
 def _write(text: str, stream: TextIO) -> None:
