@@ -33,6 +33,12 @@ class Kind(str, Enum):
     PARKING = "parking"
     WAITING = "waiting"
 
+    @property
+    def noun(self) -> str:
+        """What messages call a spot of this kind."""
+        longer = {"inspection": "inspection station", "parking": "parking place", "waiting": "waiting spot"}
+        return longer.get(self.value, self.value)
+
 
 @dataclass(frozen=True)
 class Spot:

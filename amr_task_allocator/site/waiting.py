@@ -1,0 +1,179 @@
+"""Choose waiting spots for a site that lists none: close to the stations, and in nobody's way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from amr_task_allocator.grid.floor import Floor
+from amr_task_allocator.grid.occupancy import OCCUPIED
+from amr_task_allocator.site.model import Kind, PassageEntry, Pose, Spot
+
+_Points = NDArray[np.float64]
+
+_WANTED = {Kind.LANE: 2, Kind.PORT: 3, Kind.COUNTER: 1, Kind.INSPECTION: 2}  # in the order in which they choose
+_PASSING_ROOM_M = 0.5  # to spare, when one robot passes another
+_WALL_ROOM_M = 0.25  # between a waiting robot and a wall
+_LATTICE_M = 0.3
+_FURTHEST_RADII = 40
+_DOOR_ROOM_RADII = 7
+_APPROACH_RADII = 6
+_ROUTES_PER_STATION = 16
+# What a drawback is worth, in metres of driving to the station.
+_AGAINST_A_WALL_M = 2.0
+_ON_ANY_ROUTE_M = 0.7
+_ON_EVERY_ROUTE_M = 15.0
+
+
+def derive_waiting_spots(
+    floor: Floor, spots: Mapping[str, Spot], passages: Sequence[PassageEntry] = ()
+) -> dict[str, Spot]:
+    """With all of them taken, a robot can still drive round each. A cramped site gets fewer, or none."""
+    stations = [spot for kind in _WANTED for spot in spots.values() if spot.kind is kind]
+    survey = _Survey(floor, list(spots.values()), stations)
+    candidates = survey.candidates_m
+    drawbacks_m = survey.drawbacks_m(passages)
+    chosen: dict[str, Spot] = {}
+    for turn in range(max(_WANTED.values())):
+        for station in stations:
+            nearby, lengths_m = survey.nearby[station.name]
+            # Robots come from the front, so a spot beside or behind the hardware is a detour.
+            past_m = (candidates[nearby] - station.pose[:2]) @ (math.cos(station.pose.yaw), math.sin(station.pose.yaw))
+            costs_m = lengths_m + drawbacks_m[nearby] + 2 * np.maximum(past_m + survey.spacing_m / 2, 0)
+            if turn >= _WANTED[station.kind] or not np.isfinite(costs_m).any():
+                continue
+            x, y = candidates[nearby[costs_m.argmin()]].round(4).tolist()
+            name = f"{station.name}.w{turn + 1}"
+            while name in spots or name in chosen:
+                name += "_"
+            yaw = round(math.atan2(station.pose.y - y, station.pose.x - x), 2)
+            chosen[name] = Spot(name, Kind.WAITING, Pose(x, y, yaw))
+            drawbacks_m[np.hypot(*(candidates - (x, y)).T) < survey.spacing_m] = np.inf
+    return dict(sorted(chosen.items()))
+
+
+class _Survey:
+    """The points that lie near each station, and the routes that robots will drive."""
+
+    def __init__(self, floor: Floor, spots: Sequence[Spot], stations: Sequence[Spot]) -> None:
+        self._floor, self._spots = floor, spots
+        self._passing_m = 2 * floor.radius_m + _PASSING_ROOM_M / 2  # between the centres of two robots
+        self.spacing_m = 2 * self._passing_m
+        self._routes: list[tuple[_Points, float]] = []  # with the share of trips that take each
+        step = max(1, round(_LATTICE_M / floor.map.resolution_m))
+        rows, columns = np.nonzero(floor.passable[::step, ::step])
+        lattice = (rows * floor.map.width + columns) * step
+        found = {}
+        for station in stations:
+            field = floor.field_to(station.pose.x, station.pose.y)  # one at a time: they are large
+            lengths_m = field.lengths_m[lattice]
+            is_near = lengths_m <= max(_FURTHEST_RADII * floor.radius_m, 4 * self.spacing_m)
+            found[station.name] = lattice[is_near], lengths_m[is_near]
+            for source, share in _trips_to(station, spots):
+                if route := field.route_from(source.pose.x, source.pose.y):
+                    self._routes.append((route.points_m[:: max(1, step // 3)], share))
+        cells = np.unique(np.concatenate([lattice[:0], *(near for near, _ in found.values())]))
+        self.nearby = {name: (np.searchsorted(cells, near), lengths_m) for name, (near, lengths_m) in found.items()}
+        rows, columns = np.divmod(cells, floor.map.width)
+        self.candidates_m: _Points = (np.column_stack((columns, rows)) + 0.5) * floor.map.resolution_m
+        self.candidates_m += floor.map.origin_m
+
+    def drawbacks_m(self, passages: Sequence[PassageEntry]) -> NDArray[np.float64]:
+        """For each candidate; infinite where no robot may wait."""
+        radius_m = self._floor.radius_m
+        declared = [_line(*passage.mouths_m) for passage in passages]
+        is_allowed = ~self._near([np.array([spot.pose[:2] for spot in self._spots])], self.spacing_m)
+        is_allowed &= ~self._near(map(self._approach, self._spots), self._passing_m)
+        is_allowed &= ~self._near([self._narrow_points(), *declared], _DOOR_ROOM_RADII * radius_m)
+        is_allowed &= self._ring(_WALL_ROOM_M).all(axis=1)
+        tight_ring = self._ring(2 * radius_m)
+        wide_ring = tight_ring & self._ring(2 * radius_m + _PASSING_ROOM_M)
+        is_allowed &= _is_one_long_arc(tight_ring) & _is_one_long_arc(wide_ring)
+        traffic = self._traffic()
+        drawbacks_m = _AGAINST_A_WALL_M * ~wide_ring.all(axis=1) + _ON_ANY_ROUTE_M * (traffic > 0)
+        return np.where(is_allowed, drawbacks_m + _ON_EVERY_ROUTE_M * traffic, np.inf)
+
+    def _near(self, groups: Iterable[_Points], reach_m: float) -> NDArray[np.bool_]:
+        points = np.concatenate([np.empty((0, 2)), *groups])
+        return np.asarray(KDTree(points).query(self.candidates_m, distance_upper_bound=reach_m)[0] < reach_m)
+
+    def _approach(self, spot: Spot) -> _Points:
+        x, y, yaw = spot.pose
+        length_m = _APPROACH_RADII * self._floor.radius_m if spot.is_station else 0.0
+        return _line((x, y), (x - length_m * math.cos(yaw), y - length_m * math.sin(yaw)))
+
+    def _ring(self, radius_m: float) -> NDArray[np.bool_]:
+        """Whether a robot could be at each of 32 points round each candidate."""
+        offsets = radius_m * _directions(np.linspace(0, 2 * math.pi, 32, endpoint=False))
+        passable = self._floor.passable
+        return np.column_stack([self._look_up(passable, self.candidates_m + offset) for offset in offsets])
+
+    def _narrow_points(self) -> _Points:
+        """Where a route has walls so close on both sides that two robots cannot pass."""
+        floor_map = self._floor.map
+        along = np.concatenate([np.empty((0, 2)), *(points for points, _ in self._routes)])
+        points = np.unique(along.view(np.complex128)).view(np.float64).reshape(-1, 2)
+        is_clear = floor_map.cells != OCCUPIED
+        width_m = 4 * self._floor.radius_m + _PASSING_ROOM_M
+        is_narrow = np.zeros(len(points), np.bool_)
+        for across in _directions(np.arange(4) * math.pi / 4):
+            clear_steps = np.zeros(len(points))
+            for side in (across, -across):
+                still_clear = np.ones(len(points), np.bool_)
+                for reach_m in np.arange(1, width_m / floor_map.resolution_m + 1) * floor_map.resolution_m:
+                    still_clear &= self._look_up(is_clear, points + reach_m * side)
+                    clear_steps += still_clear
+            is_narrow |= (clear_steps + 1) * floor_map.resolution_m < width_m
+        return points[is_narrow]
+
+    def _traffic(self) -> NDArray[np.float64]:
+        """The share of trips that would have to swerve round a robot at each candidate."""
+        traffic = np.zeros(len(self.candidates_m))
+        candidates = KDTree(self.candidates_m)
+        for points, share in self._routes:
+            touched = candidates.sparse_distance_matrix(KDTree(points[::3]), self._passing_m, output_type="ndarray")
+            traffic[touched["i"]] += share
+        return traffic
+
+    def _look_up(self, grid: NDArray[np.bool_], points_m: _Points) -> NDArray[np.bool_]:
+        """False off the map."""
+        floor_map = self._floor.map
+        columns, rows = np.floor((points_m - floor_map.origin_m) / floor_map.resolution_m).astype(np.intp).T
+        is_on_map = (columns >= 0) & (columns < floor_map.width) & (rows >= 0) & (rows < floor_map.height)
+        return np.asarray(is_on_map & grid.take(rows * floor_map.width + columns, mode="clip"))
+
+
+def _trips_to(station: Spot, spots: Sequence[Spot]) -> Iterator[tuple[Spot, float]]:
+    """A sample of the spots from which robots come here, each with its share of a bag's trips."""
+    of_kind = {kind: [spot for spot in spots if spot.kind is kind] for kind in Kind}
+    before_port = Kind.LANE if of_kind[Kind.LANE] else Kind.COUNTER
+    shares = {
+        Kind.COUNTER: {Kind.PORT: 0.8, Kind.PARKING: 0.2, Kind.CHARGER: 0.02},
+        Kind.LANE: {Kind.COUNTER: 1.0},
+        Kind.PORT: {before_port: 1.0},
+        Kind.INSPECTION: {before_port: 0.3},
+    }[station.kind]
+    peers = of_kind[station.kind]
+    for kind, share in shares.items():
+        stride = math.ceil(len(of_kind[kind]) / _ROUTES_PER_STATION) or 1
+        sample = of_kind[kind][peers.index(station) % stride :: stride]
+        for source in sample:
+            yield source, share / len(sample) / len(peers)
+
+
+def _is_one_long_arc(rings: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Two arcs would be two stretches of floor that a robot in the middle keeps apart."""
+    ends = np.count_nonzero(rings != np.roll(rings, 1, axis=1), axis=1)
+    return np.asarray((ends <= 2) & (rings.mean(axis=1) >= 0.45))
+
+
+def _directions(angles: NDArray[np.floating]) -> _Points:
+    return np.column_stack((np.cos(angles), np.sin(angles)))
+
+
+def _line(start: tuple[float, float], end: tuple[float, float]) -> _Points:
+    return np.linspace(np.array(start), np.array(end), 2 + int(math.dist(start, end) / 0.1))
