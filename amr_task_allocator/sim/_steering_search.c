@@ -1,0 +1,173 @@
+/* A* over the steering lattice, which shuns walls and goes round standing robots. See steering_routes.py. */
+#include "steering_walls.h"
+
+#define SEED_REACH 3     /* nodes, around the start */
+#define HASTE 1.1        /* weight of the estimate: it stops the search from fanning out over equal routes */
+#define CLOSED (-1.0f)   /* as a toll: finished with, or not to be entered */
+
+typedef struct { Point at; double clearance_m; } Node;
+typedef struct { float cost, toll; int parent, search; } Visit; /* valid while `search` is the present one */
+typedef struct { float rank; int node; } Entry;
+
+typedef struct {
+    Walls walls;
+    Py_buffer nodes, visits;
+    int columns, rows, number;
+    double spacing_m, wall_keep_m, wall_comfort_m, robot_keep_m, robot_comfort_m;
+    Point start;
+    Py_buffer robots, to_go, shunned, route;
+    double done_m, shun_m, limit_m;
+    Entry *heap;
+    size_t size, capacity;
+} Search;
+
+static int push(Search *s, float rank, int node) {
+    if (s->size == s->capacity) {
+        Entry *larger = realloc(s->heap, (s->capacity = 2 * s->capacity + 1024) * sizeof(Entry));
+        if (!larger) return 0;
+        s->heap = larger;
+    }
+    size_t place = s->size++;
+    for (; place > 0 && s->heap[(place - 1) / 2].rank > rank; place = (place - 1) / 2)
+        s->heap[place] = s->heap[(place - 1) / 2];
+    s->heap[place] = (Entry){rank, node};
+    return 1;
+}
+
+static int pop(Search *s) {
+    int first = s->heap[0].node;
+    Entry last = s->heap[--s->size];
+    size_t place = 0;
+    for (size_t child = 1; child < s->size; place = child, child = 2 * child + 1) {
+        if (child + 1 < s->size && s->heap[child + 1].rank < s->heap[child].rank) child++;
+        if (s->heap[child].rank >= last.rank) break;
+        s->heap[place] = s->heap[child];
+    }
+    s->heap[place] = last;
+    return first;
+}
+
+static double nearest_m(const Py_buffer *points, Point to) {
+    double squared = INFINITY;
+    for (Py_ssize_t i = 0; i < points->len / (Py_ssize_t)sizeof(Point); i++)
+        squared = least(squared, apart_squared(((const Point *)points->buf)[i], to));
+    return sqrt(squared);
+}
+
+static double squeeze(double room_m, double keep_m, double comfort_m) {
+    double share = most(0, (comfort_m - room_m) / (comfort_m - keep_m));
+    return share * share;
+}
+
+/* A node's toll is the cost of a metre there. */
+static Visit *visit(Search *s, int index) {
+    Visit *seen = (Visit *)s->visits.buf + index;
+    if (seen->search != s->number) {
+        const Node *node = (const Node *)s->nodes.buf + index;
+        double robot_m = nearest_m(&s->robots, node->at);
+        *seen = (Visit){INFINITY, CLOSED, -1, s->number};
+        if (node->clearance_m >= s->wall_keep_m && robot_m >= s->robot_keep_m)
+            seen->toll = (float)(1 + squeeze(node->clearance_m, s->wall_keep_m, s->wall_comfort_m) +
+                                 squeeze(robot_m, s->robot_keep_m, s->robot_comfort_m));
+    }
+    return seen;
+}
+
+static int offer(Search *s, int index, int parent, double cost) {
+    double to_go_m = s->to_go.len ? ((const float *)s->to_go.buf)[index] : 0;
+    Visit *seen = visit(s, index);
+    if (cost >= seen->cost || !(cost + to_go_m < s->limit_m)) return 1;
+    seen->cost = (float)cost, seen->parent = parent;
+    return push(s, (float)(cost + HASTE * to_go_m), index);
+}
+
+static int seed(Search *s) {
+    double column = (s->start.x - s->walls.origin.x) / s->spacing_m, row = (s->start.y - s->walls.origin.y) / s->spacing_m;
+    if (!(column >= 0 && row >= 0 && column < s->columns && row < s->rows)) return 1;
+    for (int r = (int)most(0, row - SEED_REACH); r <= (int)least(s->rows - 1, row + SEED_REACH); r++)
+        for (int c = (int)most(0, column - SEED_REACH); c <= (int)least(s->columns - 1, column + SEED_REACH); c++) {
+            int index = r * s->columns + c;
+            Point at = ((const Node *)s->nodes.buf)[index].at;
+            double length_m = apart_m(s->start, at), toll = visit(s, index)->toll;
+            if (toll == CLOSED) continue;
+            Point way = towards(s->start, at, length_m);
+            double run_m = run_to_wall_m(&s->walls, s->start, way, length_m, s->wall_keep_m - 0.01);
+            for (Py_ssize_t i = 0; i < s->robots.len / (Py_ssize_t)sizeof(Point); i++)
+                run_m = run_to_disc_m(((const Point *)s->robots.buf)[i], s->robot_keep_m, s->start, way, run_m);
+            if (run_m >= length_m && !offer(s, index, -1, length_m * toll)) return 0;
+        }
+    return 1;
+}
+
+static int expand(Search *s, int index) {
+    const Node *nodes = s->nodes.buf, *from = nodes + index;
+    int column = index % s->columns, row = index / s->columns;
+    double cost = visit(s, index)->cost;
+    for (int r = row - (row > 0); r <= row + (row < s->rows - 1); r++)
+        for (int c = column - (column > 0); c <= column + (column < s->columns - 1); c++) {
+            int next = r * s->columns + c;
+            double toll = visit(s, next)->toll;
+            if (toll == CLOSED) continue;
+            double length_m = apart_m(from->at, nodes[next].at);
+            Point way = towards(from->at, nodes[next].at, length_m);
+            if (from->clearance_m - length_m < s->wall_keep_m &&
+                run_to_wall_m(&s->walls, from->at, way, length_m, s->wall_keep_m - 0.005) < length_m) continue;
+            if (!offer(s, next, index, cost + length_m * toll)) return 0;
+        }
+    return 1;
+}
+
+enum { NOT_FOUND = -1, NO_MEMORY = -2 };
+
+static int find_end(Search *s) {
+    if (!seed(s)) return NO_MEMORY;
+    while (s->size) {
+        int index = pop(s);
+        Visit *seen = visit(s, index);
+        if (seen->toll == CLOSED) continue;
+        seen->toll = CLOSED;
+        if (s->to_go.len && ((const float *)s->to_go.buf)[index] <= s->done_m) return index;
+        if (s->shunned.len && nearest_m(&s->shunned, ((const Node *)s->nodes.buf)[index].at) >= s->shun_m) return index;
+        if (!expand(s, index)) return NO_MEMORY;
+    }
+    return NOT_FOUND;
+}
+
+static Py_ssize_t write_route(Search *s, int end) {
+    const Visit *visits = s->visits.buf;
+    Waypoint *route = s->route.buf;
+    Py_ssize_t count = 0;
+    for (int index = end; index >= 0; index = visits[index].parent) count++;
+    for (Py_ssize_t place = count - 1; place >= 0; place--, end = visits[end].parent) {
+        Point at = ((const Node *)s->nodes.buf)[end].at;
+        route[place] = (Waypoint){at, place == count - 1 ? 0 : route[place + 1].left_m + apart_m(at, route[place + 1].at)};
+    }
+    return count;
+}
+
+static PyObject *search(PyObject *module, PyObject *args) {
+    Search s = {0};
+    if (!PyArg_ParseTuple(args, WALLS_FORMAT "(y*w*w*iiddddd)i(dd)y*y*dy*dd", WALLS_FIELDS(s.walls), &s.nodes, &s.visits,
+                          &s.route, &s.columns, &s.rows, &s.spacing_m, &s.wall_keep_m, &s.wall_comfort_m,
+                          &s.robot_keep_m, &s.robot_comfort_m, &s.number, &s.start.x, &s.start.y, &s.robots, &s.to_go,
+                          &s.done_m, &s.shunned, &s.shun_m, &s.limit_m))
+        return NULL;
+    PyObject *result;
+    Py_ssize_t count = (Py_ssize_t)s.columns * s.rows;
+    if (!walls_fit(&s.walls) || s.columns < 1 || s.nodes.len != count * (Py_ssize_t)sizeof(Node) ||
+        s.visits.len != count * (Py_ssize_t)sizeof(Visit) || s.route.len != count * (Py_ssize_t)sizeof(Waypoint) ||
+        (s.to_go.len && s.to_go.len != count * (Py_ssize_t)sizeof(float))) {
+        result = PyErr_Format(PyExc_ValueError, "the arrays do not fit the lattice");
+    } else {
+        int end = find_end(&s);
+        result = end == NO_MEMORY ? PyErr_NoMemory() : PyLong_FromSsize_t(end == NOT_FOUND ? 0 : write_route(&s, end));
+    }
+    free(s.heap);
+    Py_buffer *buffers[] = {&s.walls.samples, &s.nodes, &s.visits, &s.route, &s.robots, &s.to_go, &s.shunned};
+    for (size_t i = 0; i < sizeof buffers / sizeof *buffers; i++) PyBuffer_Release(buffers[i]);
+    return result;
+}
+
+static PyMethodDef methods[] = {{"search", search, METH_VARARGS, NULL}, {0}};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_steering_search", .m_methods = methods};
+PyMODINIT_FUNC PyInit__steering_search(void) { return PyModule_Create(&definition); }
