@@ -4,11 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support.grids import MOVINGAI_SETS, drawn_map, random_map, read_movingai, scipy_lengths_m
 
 from amr_task_allocator.grid import _kernel
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.occupancy import OccupancyMap
+from support.grids import MOVINGAI_SETS, drawn_map, random_map, read_movingai, scipy_lengths_m
 
 
 def assert_drivable(floor, route, start, goal):

@@ -1,0 +1,56 @@
+"""Reading a journal, at any time and without changing it."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from amr_task_allocator.dispatch.commands import TaskChanged
+from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.journal import database, rows
+from amr_task_allocator.journal.run_record import RunRecord
+from amr_task_allocator.journal.tracks import get_tracks
+
+
+@dataclass(frozen=True)
+class History:
+    """One bag's story. `task` is None for a bag that was only ever rejected."""
+
+    task: Task | None
+    events: list[TaskChanged]
+
+
+def read_run(path: str | Path) -> RunRecord:
+    with database.snapshot(Path(os.path.expanduser(path))) as connection:
+        run = rows.get_site(connection)
+        incidents = connection.execute("SELECT time_s, text FROM incidents ORDER BY number")
+        return replace(
+            run,
+            tasks=rows.get_tasks(connection),
+            tracks=run.tracks | get_tracks(connection),
+            incidents=[(float(time_s), rows.from_column(text)) for time_s, text in incidents],
+        )
+
+
+def read_history(path: str | Path, task_id: str) -> History | None:
+    key = (rows.to_column(task_id),)
+    with database.snapshot(Path(os.path.expanduser(path))) as connection:
+        tasks = rows.get_tasks(connection, task_id)
+        # A known id is never rejected, so its rejections came before its events.
+        found = connection.execute(
+            "SELECT 'rejected', NULL, reason, time_s, 0 FROM rejections WHERE id = ? ORDER BY number", key
+        ).fetchall()
+        found += connection.execute(
+            "SELECT state, robot, reason, time_s, at_risk FROM events WHERE id = ? ORDER BY number", key
+        )
+        events = [
+            TaskChanged(task_id, State(state), robot, rows.from_column(reason), float(time_s), bool(at_risk))
+            for state, robot, reason, time_s, at_risk in found
+        ]
+    return History(tasks[0] if tasks else None, events) if tasks or events else None
+
+
+def read_ids(path: str | Path) -> list[str]:
+    with database.snapshot(Path(os.path.expanduser(path))) as connection:
+        return [rows.from_column(task_id) for (task_id,) in connection.execute("SELECT id FROM tasks")]
