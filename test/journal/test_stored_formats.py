@@ -1,0 +1,48 @@
+"""Every format that was ever written must go on opening."""
+
+import dataclasses
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from amr_task_allocator.dispatch.saved import Switches
+from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.journal.database import FORMAT_VERSION
+from amr_task_allocator.journal.journal import Journal
+from amr_task_allocator.journal.reader import read_history, read_run
+from amr_task_allocator.site.bag import Bag
+from amr_task_allocator.site.model import Pose
+from support.journals import make_site, make_task, saved_ids, step_of
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def path(request, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "old.sqlite")) as connection:
+        connection.executescript(Path(__file__).with_name(f"format_{request.param}.sql").read_text())
+    return tmp_path / "old.sqlite"
+
+
+def test_a_node_resumes_from_it(path):
+    with Journal.open(path, make_site()) as journal:
+        saved = journal.load()
+        journal.write(step_of(make_task("new")))
+    delivered = Task(Bag("0117814872", "C1", "P1", 2, 900.0, "LH400"), 1.0, State.DELIVERED, "amr1", cleared=True)
+    delivered.reached_s, delivered.picked_up_s, delivered.screened_s, delivered.ended_s = 5.0, 9.0, 15.0, 25.0
+    stranded = Task(Bag("0117814873", "C2", "P1"), 20.0, State.STRANDED, "amr2", "amr2 is silent", 22.0, 26.0)
+    stranded.recalled, stranded.unloading_at, stranded.attempts, stranded.at_risk = True, "C2", 1, True
+    assert list(map(dataclasses.asdict, saved.tasks)) == list(map(dataclasses.asdict, [delivered, stranded]))
+    assert saved.last_poses == {"amr2": Pose(1.5, 1.5, 1.0)}
+    assert saved.switches == Switches(True, frozenset({"C1"}), frozenset({"amr2"}))
+    assert saved_ids(path) == ["0117814872", "0117814873", "new"]
+
+
+def test_report_and_history_read_it(path):
+    run = read_run(path)
+    assert run.map.cells.tolist() == [[0] * 6, [0] * 6, [0, 0, 0, 0, 100, -1]]
+    assert run.spots == list(make_site().spots.values())
+    assert run.tracks["amr1"].tolist() == [[1.0, 0.5, 0.5, 0.0, 0.75], [25.0, 2.5, 1.5, 1.0, 0.75]]
+    assert (run.facts, run.incidents) == ({"policy": "improved_greedy"}, [(40.0, "amr2 is silent")])
+    assert [event.state for event in read_history(path, "0117814872").events] == [State.ACCEPTED, State.DELIVERED]
+    assert [event.reason for event in read_history(path, "0117814874").events] == ["no such port"]
