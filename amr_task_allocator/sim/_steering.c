@@ -268,15 +268,18 @@ static void drive(const Fleet *f, Robot *me, double dt_s, int is_round) {
         return;
     }
     double circling_mps = 0.4 * l->turn_radps * apart_m(me->at, aim) / most(fabs(error), 1e-3);
-    double unhindered_mps = least(speed_for(l, error, left), circling_mps);
+    /* An error of heading costs more room the faster it goes, so it creeps where a wall is close. */
+    double careful_mps = 0.3 + 5 * most(0, clearance_m(&f->walls, me->at) - l->wall_keep_m);
+    double unhindered_mps = least(speed_for(l, error, left), least(circling_mps, careful_mps));
     double wanted_mps = least(unhindered_mps, me->pace * l->speed_mps);
     double share = command(f, me, wanted_mps, turn_for(l, error), dt_s);
     if (unhindered_mps > 0) share *= wanted_mps / unhindered_mps;
     me->lost_s += dt_s * (1 - share * (me->swerve_rad ? cos(me->swerve_rad) : 1));
 
-    if (me->speed_mps > 0.15 * l->speed_mps) me->stuck_s = 0;
-    else if (unhindered_mps > 0.15 * l->speed_mps) me->stuck_s += dt_s;
-    if (left < me->least_left_m - 0.15 * least(1, l->speed_mps)) me->least_left_m = left, me->stalled_s = 0;
+    double crawl_mps = 0.15 * least(1, l->speed_mps);
+    if (me->speed_mps > crawl_mps) me->stuck_s = 0;
+    else if (unhindered_mps > crawl_mps) me->stuck_s += dt_s;
+    if (left < me->least_left_m - crawl_mps * STALL_S / 3) me->least_left_m = left, me->stalled_s = 0;
     else me->stalled_s += unhindered_mps > 0 ? dt_s : dt_s * l->turn_radps / 6;
     if (me->stalled_s > STALL_S) me->alert = STALLED;
 }

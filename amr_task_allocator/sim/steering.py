@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ class Steering:
         self.quiet_s = math.inf  # no goal will be reached sooner than this; infinite while all robots rest
         self._index = {name: index for index, name in enumerate(starts)}
         self._traffic = Traffic(self.bodies, routes_on(floor, self.limits), self.limits)
-        self._goals: dict[str, Pose] = {}
+        self.goals: dict[str, Pose] = {}
         for name, start in starts.items():
             self.place(name, start)
 
@@ -45,18 +45,24 @@ class Steering:
         if target is None or not self._traffic.start(self._index[robot], target, goal.yaw):
             self.stop(robot)
             return False
-        self._goals[robot] = goal
+        self.goals[robot] = goal
         self.quiet_s = min(self.quiet_s, 0.5)
         return True
 
     def stop(self, robot: str) -> None:
         """It brakes along a straight line."""
-        self._goals.pop(robot, None)
+        self.goals.pop(robot, None)
         self._traffic.end(self._index[robot])
+
+    def prepare(self, floor: Floor, goals: Iterable[Pose]) -> None:
+        """Do the slow work for these goals ahead of time. For a floor not yet in use, any thread may."""
+        routes = routes_on(floor, self.limits)
+        for goal in goals:
+            routes.target(goal.x, goal.y)
 
     def change_floor(self, floor: Floor) -> Ended:
         self._traffic.routes = routes_on(floor, self.limits)
-        return [(robot, False) for robot, goal in list(self._goals.items()) if not self.go_to(robot, goal)]
+        return [(robot, False) for robot, goal in list(self.goals.items()) if not self.go_to(robot, goal)]
 
     def command(self, robot: str) -> tuple[float, float]:
         """Its speed in m/s and its turn rate in rad/s, as of the last step."""
@@ -64,7 +70,7 @@ class Steering:
         return speed_mps, turn_radps
 
     def remaining_m(self, robot: str) -> float:
-        return float(self._traffic.ahead(self._index[robot])[0, 2]) if robot in self._goals else 0.0
+        return float(self._traffic.ahead(self._index[robot])[0, 2]) if robot in self.goals else 0.0
 
     def step(self, dt_s: float) -> Ended:
         """Work out the commands for the next `dt_s`, from where the robots were last placed."""

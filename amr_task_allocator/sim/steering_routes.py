@@ -119,10 +119,10 @@ class Routes:
         return float(nearby.min(initial=np.inf)) + 4 * self._spacing_m
 
     def _room_near(self, x: float, y: float) -> Point | None:
-        if not (math.isfinite(x) and math.isfinite(y)):
-            return None
-        if self.clearance.at(x, y) >= self._wall_keep_m:
+        if (room_m := self.clearance.at(x, y)) >= self._wall_keep_m:
             return x, y
+        if room_m == 0:  # in a wall, off the map, or not a number
+            return None
         nodes = self._nodes[self._around((x, y), 3)].reshape(-1, 3).tolist()
         roomy = [(node[0], node[1]) for node in nodes if node[2] >= self._wall_keep_m]
         near = [point for point in roomy if math.dist(point, (x, y)) <= GOAL_SLACK_M]

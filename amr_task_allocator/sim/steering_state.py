@@ -51,7 +51,7 @@ class Limits(NamedTuple):
             turn_radps=robot.turn_rate_radps,
             accel_mps2=accel_mps2,
             turn_accel_radps2=4 * accel_mps2,  # what wheels half a metre apart can do
-            reaction_s=0.25,
+            reaction_s=0.3,
             wall_keep_m=robot.radius_m + WALL_GAP_M,
             wall_comfort_m=robot.radius_m + 0.3,
             robot_keep_m=2 * robot.radius_m + ROBOT_GAP_M,

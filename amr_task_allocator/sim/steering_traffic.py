@@ -109,7 +109,7 @@ class Traffic:
                 return False
             idle = standing & self._idle()
             blockers = self._in_the_way(direct, idle)
-            # The longer a robot has stood there, the less likely it is to leave, and the longer a way round is worth it.
+            # The longer a robot has stood there, the less likely it is to leave, and the more a detour is worth.
             idle_s = max((self.now_s - self._idle_since_s[other] for other in blockers), default=0.0)
             detour_m = _FREE_DETOUR_M + self._limits.speed_mps * idle_s
             past_idle = self.routes.to_target(start, trip.target, self._bodies.at[idle], detour_m)

@@ -1,12 +1,15 @@
 """Small sites with narrow places, and a way to drive solid robots about with no dispatcher."""
 
-import itertools
+import math
 import random
 
 import numpy as np
 import yaml
 from PIL import Image
 
+from amr_task_allocator.sim.solid_contacts import Contacts
+from amr_task_allocator.sim.steering import Steering
+from amr_task_allocator.sim.steering_pilot import Pilot
 from amr_task_allocator.site.loader import load_site
 from amr_task_allocator.site.model import Pose
 
@@ -78,9 +81,7 @@ def roam(motion, site, seed, duration_s, spots=None, on_step=None):
     spots = [spot.pose for spot in spots or site.spots.values()]
     held = {robot: entry.start for robot, entry in site.robots.items()}
     leaves_s, left_s, trips_s = dict.fromkeys(site.robots, 0.0), {}, []
-    for step in itertools.count():
-        if (now_s := step * 0.5) > duration_s:
-            return trips_s + [now_s - since_s for since_s in left_s.values()]
+    for now_s in np.arange(0, duration_s, 0.5).tolist():
         for robot, arrived in motion.advance(now_s):
             assert arrived, f"{robot} found no route at {now_s} s"
             trips_s.append(now_s - left_s.pop(robot))
@@ -92,3 +93,68 @@ def roam(motion, site, seed, duration_s, spots=None, on_step=None):
             del leaves_s[robot]
         if on_step:
             on_step(now_s)
+    return trips_s + [duration_s - since_s for since_s in left_s.values()]
+
+
+class LaggingBase:
+    """A robot as the navigator meets it: it obeys late, within its own limits, and its odometry is noisy."""
+
+    def __init__(self, pose, rng, delay_s=0.15, noise_m=0.01):
+        self.pose, self._rng, self._delay_s, self._noise_m = pose, rng, delay_s, noise_m
+        self.speed_mps = self.turn_radps = 0.0
+        self._commands = [(-math.inf, 0.0, 0.0)]
+
+    def command(self, now_s, speed_mps, turn_radps):
+        self._commands.append((now_s + self._delay_s, speed_mps, turn_radps))
+
+    def advance(self, now_s, dt_s):
+        while len(self._commands) > 1 and self._commands[1][0] <= now_s + 1e-9:
+            del self._commands[0]
+        _, speed_mps, turn_radps = self._commands[0]
+        self.speed_mps += max(-2 * dt_s, min(speed_mps - self.speed_mps, 2 * dt_s))
+        self.turn_radps += max(-8 * dt_s, min(turn_radps - self.turn_radps, 8 * dt_s))
+        x, y, yaw = self.pose
+        step_m, midway = self.speed_mps * dt_s, yaw + self.turn_radps * dt_s / 2
+        self.pose = Pose(x + step_m * math.cos(midway), y + step_m * math.sin(midway), yaw + self.turn_radps * dt_s)
+
+    def odometry(self):
+        return Pose(*(value + self._rng.gauss(0, self._noise_m) for value in self.pose))
+
+
+class LaggingFleet:
+    """Enough of a Motion for `roam`: the navigator's pilot, at its default settings, driving LaggingBases at 10 Hz."""
+
+    def __init__(self, site, seed=0, **base):
+        rng, starts = random.Random(seed), {name: robot.start for name, robot in site.robots.items()}
+        self.pilot = Pilot(Steering(site.floor, site.robot, starts), period_s=0.1, latency_s=0.1, stale_s=0.5)
+        self.bases = {name: LaggingBase(start, rng, **base) for name, start in starts.items()}
+        self.silent = set()
+        self._site, self._ticks, self._track = site, 0, []
+
+    def go_to(self, robot, goal):
+        self.pilot.go_to(robot, goal)
+        return True
+
+    def next_event_s(self):
+        return (self._ticks + 1) * 0.1
+
+    def advance(self, to_s):
+        ended = []
+        while (now_s := self._ticks * 0.1) < to_s - 1e-6:
+            seen = {name: (base.odometry(), now_s) for name, base in self.bases.items() if name not in self.silent}
+            ended += self.pilot.tick(now_s, seen)
+            for name, base in self.bases.items():
+                base.command(now_s, *self.pilot.steering.command(name))
+                base.advance(now_s, 0.05)
+                base.advance(now_s + 0.05, 0.05)
+            self._track.append([base.pose[:2] for base in self.bases.values()])
+            self._ticks += 1
+        return ended
+
+    def poses(self):
+        return {name: base.pose for name, base in self.bases.items()}
+
+    def contacts(self):
+        contacts = Contacts(self._site.floor, self._site.robot.radius_m, len(self.bases))
+        contacts.measure(np.array(self._track))
+        return contacts

@@ -1,0 +1,157 @@
+"""The built-in navigator: one node that serves NavigateToPose for every robot of a site, and drives them by cmd_vel."""
+
+from __future__ import annotations
+
+import math
+import signal
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from amr_task_allocator.errors import InputError
+from amr_task_allocator.grid.floor import Floor
+from amr_task_allocator.limits import MAX_ROBOTS
+from amr_task_allocator.ros.live_floor import LiveFloor
+from amr_task_allocator.ros.log import Log
+from amr_task_allocator.ros.navigator_robot import NavigatedRobot
+from amr_task_allocator.ros.parameter_table import Spec, belongs_to_ros
+from amr_task_allocator.ros.polling import PollingNode
+from amr_task_allocator.ros.pose_feed import PoseFeed
+from amr_task_allocator.sim.steering import Steering
+from amr_task_allocator.sim.steering_pilot import Pilot
+from amr_task_allocator.sim.steering_state import ACCEL_MPS2
+from amr_task_allocator.site.costs import CostTable
+from amr_task_allocator.site.fleet import with_fleet
+from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.text import did_you_mean, quoted
+
+PARAMETERS = (
+    Spec("site", "", "The site file. Required."),
+    Spec("robots", 0, "Drive this many robots, not the site's own list. 0: the site's own.", (0, MAX_ROBOTS)),
+    Spec("enable_stamped_cmd_vel", False, "Publish TwistStamped, not Twist."),
+    Spec("rate_hz", 10.0, "How often each robot gets a command.", (8, 100)),
+    Spec("acceleration", ACCEL_MPS2, "In m/s2. The robots must be able to brake at least this hard.", (0.1, 10)),
+    Spec("latency_s", 0.1, "The time from a command until the wheels follow it.", (0, 0.5)),
+    Spec("odom_timeout_s", 0.5, "A robot whose odometry is older than this brakes, and waits.", (0.1, 10)),
+    Spec("map_topic", "floor/map", "A latched OccupancyGrid that replaces the site's map. Empty: none."),
+    Spec("keepout_topic", "floor/keepout", "The same for the keepout mask."),
+)
+_FEEDBACK_S = 0.5
+
+
+class Navigator(PollingNode):
+    def __init__(self) -> None:
+        super().__init__("navigator")
+        values = self._read_parameters()
+        site = load_site(values["site"])
+        site = with_fleet(site, values["robots"] or len(site.robots))
+        self._log = Log(self.get_logger())
+        self._period_s = 1 / values["rate_hz"]
+        starts = {name: robot.start for name, robot in site.robots.items()}
+        self._steering = Steering(site.floor, site.robot, starts, values["acceleration"])
+        self._steering.prepare(site.floor, [spot.pose for spot in site.spots.values() if spot.is_station])
+        self._pilot = Pilot(self._steering, self._period_s, values["latency_s"], values["odom_timeout_s"])
+        self._feed = PoseFeed(self, site.robots.values(), self._log.complain)
+        no_stations = CostTable(replace(site, spots={}, passages=(), find_passages=False))  # only its floor is wanted
+        self._floor = LiveFloor(self, no_stations, values["map_topic"], values["keepout_topic"], self._log.complain)
+        self._worker = ThreadPoolExecutor(1)
+        self._next_floor: tuple[Floor, Future[None]] | None = None
+        self._robots = {
+            name: NavigatedRobot(self, robot, self._pilot, self._log, values["enable_stamped_cmd_vel"])
+            for name, robot in site.robots.items()
+        }
+        self._ticks = 0
+        self._log.info(f"Navigating {len(self._robots)} robots")
+
+    def serve_forever(self) -> None:
+        """Polls the clock, at a rate fitted to how fast it runs: a simulator's can tick a thousand times a second."""
+        executor = SingleThreadedExecutor()
+        executor.add_node(self)
+        due_s, poll_s, ticked_wall_s = -math.inf, 0.01, time.monotonic()
+        while rclpy.ok():
+            executor.spin_once(timeout_sec=poll_s)
+            now_s = self.now_s()
+            if now_s >= due_s - 1e-4 or now_s < due_s - 2 * self._period_s:
+                due_s = (due_s if abs(now_s - due_s) < self._period_s / 2 else now_s) + self._period_s
+                self._tick(now_s)
+                wall_s = time.monotonic()
+                poll_s, ticked_wall_s = min(max((wall_s - ticked_wall_s) / 8, 0.001), 0.0125), wall_s
+
+    def halt_all(self) -> None:
+        """Many bases, and Gazebo's, keep to their last command for ever."""
+        for robot in self._robots.values():
+            robot.halt()
+
+    def _tick(self, now_s: float) -> None:
+        self._follow_floor()
+        seen = {
+            name: (pose, odometry.stamp_s)
+            for name, pose in self._feed.poll().items()
+            if (odometry := self._feed.placements[name].odometry) is not None
+        }
+        for robot in self._robots.values():
+            robot.heed_cancel()
+        ended = self._pilot.tick(now_s, seen)
+        self._ticks += 1
+        for robot in self._robots.values():
+            robot.send_command()
+            if self._ticks % round(_FEEDBACK_S / self._period_s) == 0:
+                robot.send_feedback()
+        for name, arrived in ended:
+            self._robots[name].finish(arrived)
+
+    def _follow_floor(self) -> None:
+        """The robots go on by the old floor until the new one is ready."""
+        if self._next_floor is None:
+            if (costs := self._floor.poll()) is not None:
+                goals = list(self._steering.goals.values())
+                self._next_floor = costs.floor, self._worker.submit(self._steering.prepare, costs.floor, goals)
+        elif self._next_floor[1].done():
+            (floor, prepared), self._next_floor = self._next_floor, None
+            if error := prepared.exception():
+                self._log.warn(f"Kept the floor as it was: the new one could not be prepared: {error!r}")
+                return
+            for name, arrived in self._steering.change_floor(floor):
+                self._pilot.stop(name)
+                self._robots[name].finish(arrived)
+
+    def _read_parameters(self) -> dict[str, Any]:
+        values = {}
+        for spec in PARAMETERS:
+            descriptor = ParameterDescriptor(description=spec.description, read_only=True, dynamic_typing=True)
+            values[spec.name] = spec.check(self.declare_parameter(spec.name, spec.default, descriptor).value)
+        # Only a warning, since a `/**` block in a parameter file may be meant for other nodes too.
+        for name in self._parameter_overrides:
+            if not self.has_parameter(name) and not belongs_to_ros(name) and (hint := did_you_mean(name, values)):
+                self.get_logger().warning(f"The navigator has no parameter {quoted(name)}{hint}")
+        if not values["site"]:
+            raise InputError("the navigator needs a site file: --ros-args -p site:=SITE.yaml")
+        return values
+
+
+def main(args: list[str] | None = None) -> int:
+    # Signals are ours, so that ROS is still up when the robots are told to stop.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"the ROS arguments cannot be read: {error}") from None
+    try:
+        with suppress(KeyboardInterrupt):
+            navigator = Navigator()
+            try:
+                navigator.serve_forever()
+            finally:
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    signal.signal(number, signal.SIG_IGN)
+                navigator.halt_all()
+    finally:
+        rclpy.try_shutdown()
+    return 0
