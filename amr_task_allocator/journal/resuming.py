@@ -8,7 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from amr_task_allocator.dispatch.saved import SavedState, Switches
+from amr_task_allocator.dispatch.saved import SavedState
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal import database, rows
@@ -59,10 +59,11 @@ def fitted_to(site: Site, saved: SavedState) -> SavedState:
     return replace(
         saved,
         last_poses={robot: pose for robot, pose in saved.last_poses.items() if robot in site.robots},
-        switches=Switches(
-            switches.paused,
-            switches.closed_stations.intersection(site.spots),
-            switches.withdrawn_robots.intersection(site.robots),
+        switches=replace(
+            switches,
+            closed_stations=switches.closed_stations.intersection(site.spots),
+            withdrawn_robots=switches.withdrawn_robots.intersection(site.robots),
+            towed_robots=switches.towed_robots.intersection(site.robots),
         ),
     )
 

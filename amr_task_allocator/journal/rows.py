@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterable
-from dataclasses import fields
+from collections.abc import Iterable, Set
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -102,20 +102,17 @@ def put_incidents(connection: sqlite3.Connection, incidents: Iterable[tuple[floa
 
 
 def put_switches(connection: sqlite3.Connection, switches: Switches) -> None:
-    values = {
-        "paused": switches.paused,
-        "closed_stations": sorted(switches.closed_stations),
-        "withdrawn_robots": sorted(switches.withdrawn_robots),
-    }
+    values = {name: sorted(value) if isinstance(value, Set) else value for name, value in asdict(switches).items()}
     put_record(connection, "switches", values)
 
 
 def get_state(connection: sqlite3.Connection) -> SavedState:
     switches = get_record(connection, "switches")
+    switches |= {name: frozenset(value) for name, value in switches.items() if isinstance(value, list)}
     return SavedState(
         get_tasks(connection),
         {robot: Pose(*map(float, pose)) for robot, *pose in connection.execute("SELECT * FROM last_poses")},
-        Switches(switches["paused"], frozenset(switches["closed_stations"]), frozenset(switches["withdrawn_robots"])),
+        Switches(**switches),
     )
 
 

@@ -65,7 +65,7 @@ def test_every_field_survives_a_restart(journal, path):
         attempts=2,
         at_risk=np.bool_(True),
     )
-    switches = Switches(True, frozenset({"C1"}), frozenset({"amr1"}))
+    switches = Switches(True, frozenset({"C1"}), frozenset({"amr1"}), frozenset({"amr2"}))
     journal.write(step_of(task, last_poses={"amr2": Pose(np.float32(1.5), 2.0, -3.0)}, switches=switches))
     journal.close()
     with Journal.open(path, make_site()) as reopened:

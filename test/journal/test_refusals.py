@@ -134,7 +134,7 @@ def test_a_site_that_lost_what_a_bag_needs_is_refused(path, lost, values, messag
 def test_a_site_may_lose_what_no_bag_needs(path):
     done = make_task("done", state=State.DELIVERED, robot="amr1", reached_s=2.0)
     unfetched = make_task("unfetched", state=State.ASSIGNED, robot="amr1")
-    switches = Switches(False, frozenset({"C1", "C2"}), frozenset({"amr1"}))
+    switches = Switches(False, frozenset({"C1", "C2"}), frozenset({"amr1"}), frozenset({"amr1"}))
     fill(path, done, unfetched, last_poses={"amr1": Pose(1, 1)}, switches=switches)
     with Journal.open(path, make_site(without=["amr1", "C2"])) as journal:
         saved = journal.load()
