@@ -76,7 +76,7 @@ class Contacts:
         for row in rows.T:
             in_row = np.where(grid.cells[row[:, None], columns] == OCCUPIED, sideways, np.inf).min(axis=1)
             nearest = np.minimum(nearest, in_row + np.maximum(np.abs(row + 0.5 - up) - 0.5, 0) ** 2)
-        return np.sqrt(nearest)
+        return np.asarray(np.sqrt(nearest))
 
 
 def _onsets(touching: NDArray[np.bool_], before: NDArray[np.bool_]) -> int:
