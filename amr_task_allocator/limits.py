@@ -23,6 +23,7 @@ MAX_NAME_CHARS = 64  # of a robot, spot or flight
 # Tasks
 MAX_MESSAGE_BYTES = 65_536  # one task, command or baggage message
 MAX_ID_CHARS = 128
+MAX_TAGS_PER_MESSAGE = 1_000
 MAX_PRIORITY = 9
 MAX_OPEN_TASKS = 100_000  # accepted and not yet finished
 MAX_TASKS_PER_S = 1_000  # sustained

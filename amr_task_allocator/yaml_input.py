@@ -212,7 +212,8 @@ class _Builder:
         values = YamlList(self._source, start.start_mark.line + 1)
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
             values._add(self._build(event, depth + 1))
-        written = self._text[start.start_mark.index : event.start_mark.index + 1] if start.flow_style else ""
+        end: Any = event
+        written = self._text[start.start_mark.index : end.start_mark.index + 1] if start.flow_style else ""
         return _Item(values, values.line, written[written.find("[") :])
 
     def _map(self, line: int, depth: int) -> _Item:

@@ -39,7 +39,7 @@ inspection:
   I1: {pose: [9.0, 2.4, -1.57]}
   I2: {pose: [36.0, 2.4, -1.57]}
 
-#flights: flights.csv
+flights: flights.csv
 
 battery: {driving_h: 6.0, standing_h: 24.0, charge_h: 1.5, reserve: 0.1}
 chargers:

@@ -8,7 +8,8 @@ from amr_task_allocator.errors import InputError
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.map_file import load_map
 from amr_task_allocator.site.findings import Findings
-from amr_task_allocator.site.model import Site
+from amr_task_allocator.site.flights import read_flight_table
+from amr_task_allocator.site.model import Kind, Site
 from amr_task_allocator.site.placement import check_on_floor, check_overlaps
 from amr_task_allocator.site.site_file import Draft, read_draft
 from amr_task_allocator.site.waiting import derive_waiting_spots
@@ -39,6 +40,8 @@ def examine_site(path: str | Path) -> tuple[Site | None, Findings]:
     if draft.radius_m:
         check_overlaps(draft, draft.radius_m, findings)
     floor = _checked_floor(draft, findings)
+    ports = draft.listed.get(Kind.PORT)
+    flights = findings.attempt(read_flight_table, draft.flights_path, ports) if draft.flights_path and ports else None
     if findings.problems or floor is None or draft.robot is None or draft.handover_s is None:
         findings.problems.sort(key=lambda problem: _line_of(problem, str(path)))
         return None, findings
@@ -53,6 +56,7 @@ def examine_site(path: str | Path) -> tuple[Site | None, Findings]:
         robots=draft.robots,
         screening=draft.screening,
         battery=draft.battery,
+        flights=flights or {},
         passages=tuple(draft.passages),
         find_passages=draft.find_passages,
         path=Path(path).resolve(),

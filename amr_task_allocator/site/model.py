@@ -107,6 +107,7 @@ class Flight:
     port: str
     closes_s: float | None = None  # on the allocator's clock
     closes_daily_s: float | None = None  # or a local time of day, in seconds after midnight
+    other_days: tuple[Flight, ...] = ()  # further rows of the same flight, in a table with dates
 
 
 @dataclass(frozen=True)

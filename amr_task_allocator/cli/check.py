@@ -1,0 +1,35 @@
+"""`amr-fleet check`: every mistake in a site file, at once."""
+
+import argparse
+from pathlib import Path
+
+from amr_task_allocator.cli.output import emit
+from amr_task_allocator.site.loader import examine_site
+from amr_task_allocator.site.model import Kind, Site
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("site", type=Path, metavar="SITE.yaml")
+
+
+def run(args: argparse.Namespace) -> int:
+    site, findings = examine_site(args.site)
+    data = {"ok": site is not None, "problems": findings.problems, "warnings": findings.warnings}
+    lines = [*findings.problems, *(f"warning: {warning}" for warning in findings.warnings)]
+    if site is None:
+        emit(args, data, "\n".join([*lines, f"{args.site}: {_counted(len(findings.problems), 'problem')}"]))
+        return 2
+    spots = [{"name": spot.name, "kind": spot.kind.value, "pose": spot.pose} for spot in site.spots.values()]
+    data |= {"spots": spots, "robots": list(site.robots), "flights": len(site.flights)}
+    emit(args, data, "\n".join([*lines, f"{args.site}: ok: {_contents(site)}"]))
+    return 0
+
+
+def _contents(site: Site) -> str:
+    counts = {kind.noun: len(site.of_kind(kind)) for kind in Kind}
+    counts |= {"robot": len(site.robots), "flight": len(site.flights)}
+    return ", ".join(_counted(count, noun) for noun, count in counts.items() if count)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
