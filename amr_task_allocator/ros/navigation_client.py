@@ -7,6 +7,7 @@ request for ever when a server dies, and always subscribes to feedback, which Na
 from __future__ import annotations
 
 import math
+import time
 import uuid
 from collections.abc import Callable
 from functools import partial
@@ -25,6 +26,7 @@ from amr_task_allocator.site.model import Pose, RobotEntry
 Reply = GoalAnswered | GoalEnded | Stopped
 
 MAX_OPEN_REQUESTS = 8  # of each kind; past that the oldest is given up, as the dispatcher did long before
+_CANCEL_PATIENCE_S = 1.0  # wall time: on a fast simulated clock, repeats would outrun every reply
 _OUTCOMES = {
     GoalStatus.STATUS_SUCCEEDED: Outcome.SUCCEEDED,
     GoalStatus.STATUS_ABORTED: Outcome.ABORTED,
@@ -52,6 +54,7 @@ class NavigationClient:
         self._stop_id: int | None = None  # the Stop that is yet to be answered
         self._cancelling: Future | None = None
         self._cancel_unsent = False
+        self._cancelled_s = -math.inf
 
     def is_ready(self) -> bool:
         return all(client.service_is_ready() for client in (self._send_goal, self._get_result, self._cancel))
@@ -73,13 +76,15 @@ class NavigationClient:
         return True
 
     def stop(self, stop_id: int) -> None:
+        is_under_way = self._stop_id is not None and time.monotonic() - self._cancelled_s < _CANCEL_PATIENCE_S
         self._should_stand, self._stop_id = True, stop_id
-        self._cancel_everything()
+        if not is_under_way:
+            self._cancel_everything()
 
     def catch_up(self) -> None:
         """Sends a cancel that was waiting for the server to appear."""
         if self._cancel_unsent and self.is_ready():
-            self._cancel_unsent = False
+            self._cancel_unsent, self._cancelled_s = False, time.monotonic()
             self._cancelling = self._node.call(self._cancel, CancelGoal.Request(), self._on_cancelling)
 
     def _cancel_everything(self) -> None:

@@ -1,0 +1,48 @@
+"""`amr-fleet operate`: give a running allocator an operator's order."""
+
+import argparse
+
+from amr_task_allocator.cli.output import emit
+from amr_task_allocator.cli.remote_options import add_remote_options
+from amr_task_allocator.dispatch.events import Resolution, Verb
+from amr_task_allocator.errors import InputError
+
+_ORDERS = {
+    Verb.CANCEL: ("BAG", "give a bag up; one that is aboard is handed back"),
+    Verb.RESOLVE: ("BAG RESOLUTION", "say what was done by hand with a stranded, failed or unconfirmed bag"),
+    Verb.WITHDRAW: ("ROBOT", "take a robot out of service"),
+    Verb.RESTORE: ("ROBOT", "put it back"),
+    Verb.TOWED: ("ROBOT", "say that a silent robot was taken off the floor, which frees its spot"),
+    Verb.CLOSE: ("STATION", "send no robot to a station"),
+    Verb.OPEN: ("STATION", "use it again"),
+    Verb.PAUSE: ("", "stop the fleet; bags are still accepted"),
+    Verb.RESUME: ("", "go on"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    lines = [f"  {f'{verb.value} {takes}':<24}{does}" for verb, (takes, does) in _ORDERS.items()]
+    parser.epilog = "\n".join(["orders:", *lines])
+    parser.add_argument("order", choices=[verb.value for verb in Verb], metavar="ORDER")
+    parser.add_argument("target", nargs="?", help="a bag's id, a robot or a station")
+    parser.add_argument(
+        "resolution",
+        nargs="?",
+        choices=[resolution.value for resolution in Resolution],
+        help="the bag was taken to its port, taken out of the system, or put back at its counter",
+    )
+    add_remote_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from amr_task_allocator.ros.remote import connect
+
+    takes = _ORDERS[Verb(args.order)][0].split()
+    given = {key: value for key in ("target", "resolution") if (value := getattr(args, key)) is not None}
+    if len(given) != len(takes):
+        raise InputError(f"write: amr-fleet operate {' '.join([args.order, *takes])}")
+    with connect(args.ros_args, args.namespace, args.timeout) as allocator:
+        ok, message = allocator.operate({"order": args.order, **given})
+    emit(args, {"ok": ok, "message": message}, message if ok else f"Refused: {message}")
+    return 0 if ok else 1

@@ -1,0 +1,110 @@
+"""Feeds the dispatcher, journals what it changed, and carries out its commands."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import String
+
+from amr_task_allocator.dispatch.commands import Answer, AskStation, Command, GoTo, Notice, Stop, TaskChanged
+from amr_task_allocator.dispatch.dispatcher import Dispatcher
+from amr_task_allocator.dispatch.events import BatteriesSeen, Event, GoalAnswered, GoalEnded, PosesSeen
+from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.journal.journal import Journal
+from amr_task_allocator.ros import cdr, json_output, topics
+from amr_task_allocator.ros.log import Log
+from amr_task_allocator.ros.navigation_client import NavigationClient, Reply
+from amr_task_allocator.ros.polling import Mailbox, PollingNode
+from amr_task_allocator.ros.pose_feed import PoseFeed, read_all
+from amr_task_allocator.text import quoted
+
+TICK_S = 0.1
+_STALE_S = 2.5 * TICK_S
+_BATTERY_PERIOD_S = 0.5
+
+
+class Driver:
+    def __init__(self, node: PollingNode, dispatcher: Dispatcher, journal: Journal | None, log: Log) -> None:
+        self._node = node
+        self._dispatcher = dispatcher
+        self._journal = journal
+        self._log = log
+        robots = dispatcher.costs.site.robots
+        self._task_events = node.create_publisher(String, topics.TASK_EVENTS, topics.EVENTS)
+        self._requests = node.create_publisher(String, topics.HANDOVER_REQUESTS, topics.EVENTS)
+        self._poses = PoseFeed(node, robots.values(), log.complain)
+        self._clients = {name: NavigationClient(node, robot, self._on_reply) for name, robot in robots.items()}
+        self._batteries = {
+            name: Mailbox(node, BatteryState, robot.links.battery, topics.NEWEST)
+            for name, robot in robots.items()
+            if dispatcher.costs.site.battery is not None
+        }
+        self._polled_s = self._batteries_read_s = -math.inf
+
+    def tick(self, *events: Event) -> None:
+        for client in self._clients.values():
+            client.catch_up()
+        now_s = self._node.now_s()
+        self._step(now_s, [*self._news(now_s, None), *events])
+
+    def handle(self, *events: Event, poses_of: Iterable[str] = ()) -> list[Answer]:
+        """One step, at once. Returns the answers to the orders among the events."""
+        now_s = self._node.now_s()
+        if abs(now_s - self._polled_s) > _STALE_S:  # the node was held up, which must not pass for robots' silence
+            return self._step(now_s, [*self._news(now_s, None), *events])
+        return self._step(now_s, [*self._news(now_s, poses_of), *events] if poses_of else events)
+
+    def _on_reply(self, reply: Reply) -> None:
+        self.handle(reply, poses_of=[reply.robot] if isinstance(reply, GoalEnded) else ())
+
+    def _news(self, now_s: float, robots: Iterable[str] | None) -> list[Event]:
+        poses, levels = self._poses.poll(robots), {}
+        if robots is None:
+            self._polled_s = now_s
+            if abs(now_s - self._batteries_read_s) >= _BATTERY_PERIOD_S:
+                self._batteries_read_s = now_s
+                for name, mailbox in self._batteries.items():
+                    for level in read_all(mailbox, cdr.read_battery_level, self._log.complain):
+                        levels[name] = level
+        if self._journal is not None:
+            self._journal.note_poses(now_s, poses, levels)
+        return [PosesSeen(poses), BatteriesSeen(levels)] if levels else [PosesSeen(poses)]
+
+    def _step(self, now_s: float, events: Iterable[Event]) -> list[Answer]:
+        answers: list[Answer] = []
+        while events:
+            step = self._dispatcher.handle(now_s, *events)
+            unsent: list[Event] = []
+            commands: list[Command] = []
+            for command in step.commands:
+                if step.goals_may_lead and isinstance(command, GoTo | Stop):
+                    self._carry_out(command, now_s, unsent)
+                else:
+                    commands.append(command)
+            if self._journal is not None:
+                self._journal.write(step, now_s)
+            for command in commands:
+                if isinstance(command, Answer):
+                    answers.append(command)
+                else:
+                    self._carry_out(command, now_s, unsent)
+            events = unsent
+        return answers
+
+    def _carry_out(self, command: Command, now_s: float, unsent: list[Event]) -> None:
+        match command:
+            case GoTo():
+                if not self._clients[command.robot].go_to(command.goal_id, command.spot.pose):
+                    unsent.append(GoalAnswered(command.robot, command.goal_id, accepted=False))
+            case Stop():
+                self._clients[command.robot].stop(command.stop_id)
+            case TaskChanged():
+                self._task_events.publish(String(data=json_output.task_event(command)))
+                if command.state is State.REJECTED:
+                    self._log.complain(f"Rejected task {quoted(command.id)}: {command.reason}")
+            case AskStation():
+                self._requests.publish(String(data=json_output.handover_request(command, now_s)))
+            case Notice():
+                (self._log.warn if command.is_warning else self._log.info)(command.text)

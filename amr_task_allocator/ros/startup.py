@@ -1,0 +1,32 @@
+"""Starts and ends ROS, turning its complaints about arguments into one plain message."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from rclpy.context import Context
+
+from amr_task_allocator.errors import InputError
+
+
+@contextmanager
+def ros_errors_as_input(place: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # rclpy has no common class for bad arguments and names
+        cause = re.sub(r", at \S+:\d+", "", " ".join(str(error).rstrip(" ^\n").split()))
+        raise InputError(f"{place}: {cause}") from None
+
+
+@contextmanager
+def ros_context(arguments: Sequence[str]) -> Iterator[Context]:
+    """Without rclpy's signal handlers, which would end the context in the middle of a callback."""
+    context = Context()
+    with ros_errors_as_input("--ros-args"):
+        context.init(args=list(arguments))
+    try:
+        yield context
+    finally:
+        context.try_shutdown()
