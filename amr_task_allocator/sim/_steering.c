@@ -19,7 +19,6 @@
 #define TURN_GAIN 4.0     /* 1/s */
 #define APPROACH_GAIN 3.5 /* 1/s */
 #define EASE 0.85         /* the share of each acceleration limit that planned braking uses */
-#define SWING 0.6         /* how wide of the direct line a goal is approached, as a share of the last turn */
 #define CROWD 0.5         /* metres of detour that are worth one plan step at the least distance allowed */
 
 enum { STAND, DRIVE, TURN };         /* mode */
@@ -103,16 +102,6 @@ static double left_m(const Fleet *f, const Robot *me) {
     return apart_m(me->at, route[me->aim].at) + route[me->aim].left_m - route[me->count - 1].left_m;
 }
 
-/* Near its goal a robot swings wide, so that most of the last turn is made while it brakes. */
-static double heading_for(const Fleet *f, const Robot *me) {
-    Point aim = route_of(f, me)[me->aim].at;
-    double direct = bearing(me->at, aim), range_m = apart_m(me->at, aim);
-    if (me->aim < me->count - 1 || isnan(me->goal_yaw) || range_m > 2 || range_m < 0.25) return direct;
-    double turn = wrapped(direct - me->goal_yaw), wide = direct + SWING * clamp(turn, -1.2, 1.2);
-    if (fabs(turn) > 2.2 || fabs(wrapped(wide - me->yaw)) > 1) return direct;
-    return sees(f, me, along(me->at, unit(wide), range_m * 0.6), 1) ? wide : direct;
-}
-
 /* ---- 2. Give way ---- */
 
 typedef struct { Point at, facing; double yaw, speed_mps, driven_m; } Ghost;
@@ -176,6 +165,32 @@ static double crowding_m(const Limits *l, const Neighbours *near, const Point *p
     return cost_m;
 }
 
+/* Where a corridor has room for just two, robots that meet others keep to its right half, and so do not overtake. */
+#define LANE_CHECKS 3
+typedef struct { int count, step[LANE_CHECKS]; Point edge[LANE_CHECKS], leftward[LANE_CHECKS]; } Lane;
+
+static void find_lane(const Fleet *f, const Robot *me, const Course *course, Lane *lane) {
+    const Limits *l = &f->limits;
+    double widest_m = 2 * l->robot_comfort_m, length_m = left_m(f, me);
+    lane->count = 0;
+    for (int step = PLAN_STEPS / LANE_CHECKS - 1; step < PLAN_STEPS; step += PLAN_STEPS / LANE_CHECKS) {
+        Point at = me->plan[step];
+        if (clearance_m(&f->walls, at) > l->wall_keep_m + widest_m / 2 || length_m - course->driven_m[step] < 2) continue;
+        Point leftward = unit(course->heading[step] + M_PI / 2), rightward = {-leftward.x, -leftward.y};
+        double right_m = run_to_wall_m(&f->walls, at, rightward, widest_m, l->wall_keep_m);
+        double width_m = right_m + run_to_wall_m(&f->walls, at, leftward, widest_m, l->wall_keep_m);
+        if (width_m < l->robot_keep_m || width_m >= widest_m) continue;
+        lane->step[lane->count] = step, lane->leftward[lane->count] = leftward;
+        lane->edge[lane->count++] = along(at, rightward, right_m - most(0.15, (width_m - l->robot_keep_m) / 2));
+    }
+}
+
+static double out_of_lane_m(const Lane *lane, const Point *plan) {
+    double cost_m = 0;
+    for (int i = 0; i < lane->count; i++) cost_m += most(0, dot(minus(plan[lane->step[i]], lane->edge[i]), lane->leftward[i]));
+    return cost_m;
+}
+
 static void give_way(const Fleet *f, Robot *me) {
     static const double manoeuvres[][2] = { /* swerve (right is negative) and pace */
         {0, .75}, {0, .5}, {0, .25}, {0, 0}, {-.15, 1}, {.15, 1}, {-.35, 1}, {.35, 1}, {-.6, 1}, {.6, 1}, {-.95, 1},
@@ -192,7 +207,10 @@ static void give_way(const Fleet *f, Robot *me) {
     Course course;
     plan_to_follow(f, me, &course);
     me->swerve_rad = 0, me->pace = 1;
-    double best_m = crowding_m(l, &near, me->plan);
+    if (!near.movers) return;
+    Lane lane;
+    find_lane(f, me, &course, &lane);
+    double best_m = crowding_m(l, &near, me->plan) + out_of_lane_m(&lane, me->plan);
     if (best_m < 0.05) return;
 
     double lead_m = least(2, most(0, left_m(f, me) - course.driven_m[PLAN_STEPS - 1]));
@@ -204,7 +222,7 @@ static void give_way(const Fleet *f, Robot *me) {
         if (cost_m + most(0, course.driven_m[PLAN_STEPS - 1] - me->speed_mps * me->speed_mps / l->accel_mps2 -
                                  pace * l->speed_mps * PLAN_STEPS * PLAN_STEP_S) >= best_m) continue;
         plan_to_swerve(f, me, &near, &course, swerve_rad, pace, plan);
-        cost_m += apart_m(plan[PLAN_STEPS - 1], mark) - lead_m + crowding_m(l, &near, plan);
+        cost_m += apart_m(plan[PLAN_STEPS - 1], mark) - lead_m + crowding_m(l, &near, plan) + out_of_lane_m(&lane, plan);
         if (cost_m < best_m) {
             best_m = cost_m, me->swerve_rad = swerve_rad, me->pace = pace;
             memcpy(me->plan, plan, sizeof plan);
@@ -260,7 +278,7 @@ static void drive(const Fleet *f, Robot *me, double dt_s, int is_round) {
         aim = route_of(f, me)[me->aim].at;
     }
     if (is_round) give_way(f, me);
-    double left = left_m(f, me), error = wrapped(heading_for(f, me) + me->swerve_rad - me->yaw);
+    double left = left_m(f, me), error = wrapped(bearing(me->at, aim) + me->swerve_rad - me->yaw);
     /* The last few centimetres are not worth turning round for. */
     if (me->aim == me->count - 1 && (left < ARRIVED_M || (left < 2.5 * ARRIVED_M && fabs(error) > 0.8))) {
         me->mode = isnan(me->goal_yaw) ? STAND : TURN;

@@ -32,6 +32,11 @@ class Trip:
     ticket: float = math.inf  # right of way: the lowest goes first, so some robot always gets through
     ticket_ends_s: float = 0.0
 
+    @property
+    def precedence(self) -> tuple[float, float]:
+        """Those who make way share the winner's ticket, and come after it in the order in which they began to."""
+        return self.ticket, -math.inf if self.aside is None else self.aside.ends_s
+
 
 @dataclass(eq=False)
 class Aside:
@@ -166,29 +171,26 @@ class Traffic:
         for winner, loser in ((robot, blocker), (blocker, robot)):
             shunned = self._way_of(winner)
             if (retreat := self._retreat(loser, shunned, winner)) is not None:
-                precedence = (
-                    is_parked_in and winner == blocker,
-                    self.trips[winner].ticket,
-                    self.trips[winner].aside is None,
-                )
-                ways.append((precedence, float(retreat[0, 2]), winner, loser, shunned, retreat))
-        if not ways:
-            return
-        _, _, winner, loser, shunned, retreat = min(ways, key=lambda way: way[:3])
+                precedence = (is_parked_in and winner == blocker, *self.trips[winner].precedence, float(retreat[0, 2]))
+                ways.append((precedence, winner, loser, shunned, retreat))
+        if ways:
+            self._settle(*min(ways, key=lambda way: way[:2])[1:])
+
+    def _settle(self, winner: int, loser: int, shunned: Points, retreat: Waypoints) -> None:
         won, lost = self.trips[winner], self.trips[loser]
-        if lost.ticket < won.ticket:
-            won.aside = None  # the other could not make way, so this one takes over its right
+        if lost.aside is None and lost.precedence < won.precedence:
+            won.aside = None  # it cannot make way, so it takes over the other's right
         won.ticket = lost.ticket = min(won.ticket, lost.ticket, next(self._tickets))
         won.ticket_ends_s = self.now_s + _TICKET_S
         won.blocker, won.look_again_s, won.blocked_since_s = loser, self.now_s + 1.0, self.now_s
+        if won.aside is None:
+            lost.aside = Aside(winner, won, shunned, retreat[:, :2], self.now_s + _ASIDE_S)
+        else:  # pushed by one that is itself retreating: both wait for the same robot
+            both = np.vstack((won.aside.retreat, retreat[:, :2]))
+            lost.aside = Aside(won.aside.winner, won.aside.winners_trip, shunned, both, self.now_s + _ASIDE_S)
+        lost.route, lost.blocker = retreat, None
+        lost.look_again_s, lost.blocked_since_s = lost.aside.ends_s, math.inf
         self._bodies.halt(winner)
-        lost.aside = Aside(winner, won, shunned, retreat[:, :2], self.now_s + _ASIDE_S)
-        lost.route, lost.blocker, lost.look_again_s, lost.blocked_since_s = (
-            retreat,
-            None,
-            self.now_s + _ASIDE_S,
-            math.inf,
-        )
         self._bodies.halt(loser)
         self._bodies.follow(loser, retreat)
 
@@ -223,8 +225,8 @@ class Traffic:
     def _may_return(self, aside: Aside) -> bool:
         if self.trips.get(aside.winner) is not aside.winners_trip or self.now_s >= aside.ends_s:
             return True
-        if (theirs := aside.winners_trip.aside) is not None:
-            return theirs.winner in self.trips and self.trips[theirs.winner].aside is aside
+        if aside.winners_trip.aside is not None:
+            return True
         to_come = _squared_distances(self.ahead(aside.winner)[::2], aside.retreat)
         return bool(to_come.min() > self._limits.robot_keep_m**2)
 
