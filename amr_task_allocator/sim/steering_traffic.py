@@ -171,7 +171,8 @@ class Traffic:
         for winner, loser in ((robot, blocker), (blocker, robot)):
             shunned = self._way_of(winner)
             if (retreat := self._retreat(loser, shunned, winner)) is not None:
-                precedence = (is_parked_in and winner == blocker, *self.trips[winner].precedence, float(retreat[0, 2]))
+                will_block = (is_parked_in and winner == blocker) or self._passes_goal(retreat, winner)
+                precedence = (will_block, *self.trips[winner].precedence, float(retreat[0, 2]))
                 ways.append((precedence, winner, loser, shunned, retreat))
         if ways:
             self._settle(*min(ways, key=lambda way: way[:2])[1:])
@@ -193,6 +194,12 @@ class Traffic:
         self._bodies.halt(winner)
         self._bodies.halt(loser)
         self._bodies.follow(loser, retreat)
+
+    def _passes_goal(self, retreat: Waypoints, winner: int) -> bool:
+        """Then the winner would stop between the loser and its way on."""
+        trip = self.trips[winner]
+        nearest = _squared_distances(np.array([trip.target.point]), retreat).min()
+        return trip.aside is None and bool(nearest < self._limits.robot_keep_m**2)
 
     def _way_of(self, robot: int) -> Points:
         """All that must be left free for it, and for those to whom it is making way."""
