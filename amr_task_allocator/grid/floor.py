@@ -10,38 +10,41 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from amr_task_allocator.grid import _kernel
-from amr_task_allocator.grid.moves import allowed_moves
+from amr_task_allocator.grid._kernel import Router
 from amr_task_allocator.grid.obstacles import inflate, kept_out
 from amr_task_allocator.grid.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
 from amr_task_allocator.grid.snapping import nearest_passable
 
 _REMEMBERED_SNAPS = 4096
+_POINT: np.dtype[Any] = np.dtype((np.float64, 2))
 
 
 class Route:
     """A shortest path from cell centre to cell centre, both ends included."""
 
-    def __init__(self, floor_map: OccupancyMap, length_cells: float, cells: bytes) -> None:
-        self.length_m = length_cells * floor_map.resolution_m
-        self._map = floor_map
-        self._cells = cells
+    __slots__ = ("_cells", "_floor", "_points_m", "length_m")
+
+    def __init__(self, floor: Floor, path: tuple[float, bytes]) -> None:
+        self.length_m, self._cells = path
+        self._floor = floor
+        self._points_m: NDArray[np.float64] | None = None
 
     @property
     def cells(self) -> NDArray[np.int32]:
         return np.frombuffer(self._cells, np.int32)
 
-    @cached_property
+    @property
     def points_m(self) -> NDArray[np.float64]:
-        """The x and y of every cell on the way."""
-        rows, columns = np.divmod(self.cells, self._map.width)
-        return np.asarray((np.column_stack((columns, rows)) + 0.5) * self._map.resolution_m + self._map.origin_m)
+        """The x and y of every cell on the way. Read-only."""
+        if self._points_m is None:
+            self._points_m = np.frombuffer(self._floor._router.centres(self._cells), _POINT)
+        return self._points_m
 
-    @cached_property
+    @property
     def corners_m(self) -> NDArray[np.float64]:
         """The same line by its ends and turns alone."""
-        is_corner = np.ones(len(self.cells), np.bool_)
-        is_corner[1:-1] = np.abs(np.diff(self.points_m, 2, axis=0)).max(axis=1) > self._map.resolution_m / 2
+        is_corner = np.ones(len(self.points_m), np.bool_)
+        is_corner[1:-1] = np.abs(np.diff(self.points_m, 2, axis=0)).max(axis=1) > self._floor.map.resolution_m / 2
         return np.asarray(self.points_m[is_corner])
 
 
@@ -65,14 +68,16 @@ class Floor:
             closed |= map.cells == UNKNOWN
         if keepout is not None:
             closed |= kept_out(map, keepout)
-        self._is_open = (~closed).tobytes()  # bytes index several times faster than an array
-        self._width = map.width
-        self._moves = allowed_moves(self.passable)
+        self._is_open = (~closed).tobytes()
+        self._router = self._new_router()
         self._snaps: dict[int, int | None] = {}
-        self._spare_scratch: list[NDArray[np.uint64]] = []
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_spare_scratch": []}
+        return {**self.__dict__, "_router": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._router = self._new_router()
 
     @property
     def passable(self) -> NDArray[np.bool_]:
@@ -90,7 +95,7 @@ class Floor:
         return np.asarray(distance_transform_edt(clear) * self.map.resolution_m, np.float32)
 
     def is_passable(self, x: float, y: float) -> bool:
-        return self._passable_cell(x, y) is not None
+        return self._router.passable_cell(x, y) is not None
 
     def obstacle_at(self, x: float, y: float) -> str | None:
         """Why a point is not passable, in words that follow "is"; None if it is passable."""
@@ -110,9 +115,10 @@ class Floor:
 
     def locate(self, x: float, y: float) -> int | None:
         """The cell from which a robot here is costed: its own, or the nearest passable one on its side of the wall."""
-        cell = self.map.cell_at(x, y)
-        if cell is None or self._is_open[cell]:
+        if (cell := self._router.passable_cell(x, y)) is not None:
             return cell
+        if (cell := self.map.cell_at(x, y)) is None:
+            return None
         try:
             return self._snaps[cell]
         except KeyError:
@@ -126,27 +132,21 @@ class Floor:
 
     def route(self, start_xy: Sequence[float], goal_xy: Sequence[float]) -> Route | None:
         """Search by A*. The start is a robot's pose and is snapped as by `locate`; the goal must be passable."""
-        start, goal = self.locate(start_xy[0], start_xy[1]), self._passable_cell(goal_xy[0], goal_xy[1])
+        start, goal = self.locate(start_xy[0], start_xy[1]), self._router.passable_cell(goal_xy[0], goal_xy[1])
         if start is None or goal is None:
             return None
-        try:
-            scratch = self._spare_scratch.pop()
-        except IndexError:
-            scratch = np.zeros(len(self._is_open) + 1, np.uint64)
-        path = _kernel.search(self._moves, self._width, scratch, start, goal)
-        self._spare_scratch.append(scratch)
-        return None if path is None else Route(self.map, *path)
+        path = self._router.search(start, goal)
+        return None if path is None else Route(self, path)
 
     def field_to(self, x: float, y: float) -> DistanceField:
         """Every cell's distance to a point. All are infinite if the point is not passable."""
         lengths_m = np.full(len(self._is_open), np.inf, np.float32)
-        if (goal := self._passable_cell(x, y)) is not None:
-            _kernel.fill_field(self._moves, self._width, lengths_m, self.map.resolution_m, goal)
+        if (goal := self._router.passable_cell(x, y)) is not None:
+            self._router.fill_field(lengths_m, goal)
         return DistanceField(self, lengths_m)
 
-    def _passable_cell(self, x: float, y: float) -> int | None:
-        cell = self.map.cell_at(x, y)
-        return cell if cell is not None and self._is_open[cell] else None
+    def _new_router(self) -> Router:
+        return Router(self._is_open, self.map.width, self.map.resolution_m, *self.map.origin_m)
 
 
 class DistanceField:
@@ -165,5 +165,5 @@ class DistanceField:
         floor = self.floor
         if (start := floor.locate(x, y)) is None:
             return None
-        path = _kernel.descend(floor._moves, floor._width, self.lengths_m, floor.map.resolution_m, start)
-        return None if path is None else Route(floor.map, *path)
+        path = floor._router.descend(self.lengths_m, start)
+        return None if path is None else Route(floor, path)

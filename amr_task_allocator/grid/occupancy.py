@@ -38,8 +38,8 @@ class OccupancyMap:
     def cell_at(self, x: float, y: float) -> int | None:
         """The flat index, row * width + column, of the cell under a point; None off the map or for NaN."""
         height, width = self.cells.shape
-        column = (x - self.origin_m[0]) / self.resolution_m
-        row = (y - self.origin_m[1]) / self.resolution_m
+        column = (float(x) - self.origin_m[0]) / self.resolution_m
+        row = (float(y) - self.origin_m[1]) / self.resolution_m
         if 0 <= column < width and 0 <= row < height:
             cell: int = int(row) * width + int(column)
             return cell

@@ -7,8 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from amr_task_allocator.grid import _kernel
-from amr_task_allocator.grid.moves import allowed_moves
+from amr_task_allocator.grid._kernel import Router
 from amr_task_allocator.grid.occupancy import OCCUPIED, OccupancyMap
 
 SNAP_REACH_M = 3.0  # beyond the robot's radius: enough to leave a keepout zone that was drawn over it
@@ -35,7 +34,7 @@ def _nearest_within(floor_map: OccupancyMap, passable: NDArray[np.bool_], cell: 
         walkable[_around(row, column, int(WALL_DEPTH_M / floor_map.resolution_m))] = True
     width = int(walkable.shape[1])
     lengths = np.full(walkable.size, np.inf, np.float32)
-    _kernel.fill_field(allowed_moves(walkable), width, lengths, 1.0, row * width + column)
+    Router(walkable.tobytes(), width, 1.0, 0.0, 0.0).fill_field(lengths, row * width + column)
     lengths[~passable[window].ravel()] = np.inf
     nearest = int(lengths.argmin())
     if lengths[nearest] > reach:

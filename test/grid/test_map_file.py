@@ -200,6 +200,7 @@ def test_spellings_of_negate(write, negate, cell):
     assert cells_of(write([[0]], negate=negate)) == [[cell]]
 
 
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_the_way_the_yaml_is_written_makes_no_difference(write):
     write(image="Fläche 1.png")
     for seed in range(60):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from amr_task_allocator.grid import _kernel
+from amr_task_allocator.grid._kernel import Router
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.occupancy import OccupancyMap
 from support.grids import MOVINGAI_SETS, drawn_map, random_map, read_movingai, scipy_lengths_m
@@ -127,23 +127,35 @@ def test_threads_share_a_floor():
         assert list(pool.map(both_ways, trips)) == [both_ways(trip) for trip in trips]
 
 
-def test_a_floor_travels_to_another_process_without_its_scratch_memory():
+def test_a_floor_travels_to_another_process():
     floor = Floor(OccupancyMap(np.zeros((100, 100), np.int8), 1.0), 0.0)
     length_m = floor.route((1, 1), (90, 50)).length_m
-    pickled = pickle.dumps(floor)
-    assert len(pickled) < 4 * 100 * 100
-    assert pickle.loads(pickled).route((1, 1), (90, 50)).length_m == length_m
+    assert pickle.loads(pickle.dumps(floor)).route((1, 1), (90, 50)).length_m == length_m
 
 
-def test_the_kernel_starts_its_labels_afresh_before_they_overflow():
-    moves, scratch = np.array([1, 17, 16], np.uint8), np.full(4, 2**64 - 5, np.uint64)
-    assert _kernel.search(moves, 3, scratch, 0, 2)[0] == 2
-    assert scratch.max() < 2**32
+def test_a_search_leaves_nothing_behind_that_changes_the_next():
+    rng = np.random.default_rng(3)
+    floor_map = OccupancyMap(((rng.random((30, 30)) < 0.35) * 100).astype(np.int8), 1.0)
+    used = Floor(floor_map, 0.0)
+    for start, goal in rng.uniform(0, 30, (500, 2, 2)):
+        routes = [floor.route(start, goal) for floor in (used, Floor(floor_map, 0.0))]
+        assert routes == [None, None] or routes[0].cells.tolist() == routes[1].cells.tolist()
 
 
-def test_the_kernel_refuses_buffers_and_cells_that_do_not_fit():
-    moves = np.zeros(6, np.uint8)
-    with pytest.raises(ValueError, match="do not fit"):
-        _kernel.fill_field(moves, 3, np.zeros(5, np.float32), 1.0, 0)
+def test_the_kernel_and_the_map_agree_on_which_cell_a_point_is_in():
+    floor = Floor(OccupancyMap(np.zeros((40, 40), np.int8), 0.05, (-0.35, 0.1)), 0.0)
+    for number in (float, np.float32):
+        for edge_m in map(number, np.arange(-10, 50) * 0.05):
+            assert floor.locate(edge_m, edge_m) == floor.map.cell_at(edge_m, edge_m)
+
+
+def test_the_kernel_refuses_what_does_not_fit_its_grid():
+    with pytest.raises(ValueError, match="do not make a grid"):
+        Router(b"\1" * 7, 3, 1.0, 0.0, 0.0)
+    router = Router(b"\1" * 6, 3, 1.0, 0.0, 0.0)
+    with pytest.raises(ValueError, match="does not fit"):
+        router.fill_field(np.zeros(5, np.float32), 0)
     with pytest.raises(ValueError, match="off the grid"):
-        _kernel.search(moves, 3, np.zeros(7, np.uint64), 0, 6)
+        router.search(0, 6)
+    with pytest.raises(TypeError):
+        router.passable_cell("1", 1)
