@@ -104,6 +104,7 @@ class Verb(str, Enum):
     RESOLVE = "resolve"  # target: a bag; with a Resolution
     WITHDRAW = "withdraw"  # target: a robot, taken out of service
     RESTORE = "restore"
+    TOWED = "towed"  # target: a silent robot that has been taken off the floor, which frees the spot it stood on
     CLOSE = "close"  # target: a station
     OPEN = "open"
     PAUSE = "pause"

@@ -15,6 +15,7 @@ class Switches:
     paused: bool = False
     closed_stations: frozenset[str] = frozenset()
     withdrawn_robots: frozenset[str] = frozenset()
+    towed_robots: frozenset[str] = frozenset()  # their last poses no longer hold
 
 
 @dataclass(slots=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +41,25 @@ class CostTable:
         """Either way round: routes are symmetric."""
         cell = self.cells.get(spot)
         return math.inf if cell is None else self.drive_s(cell, station)
+
+    def to_spot_s(self, cell: int, spot: str) -> float:
+        """To a spot that has no field: the best lower bound that the stations' fields give.
+
+        It is exact for a robot on its way there from a station.
+        """
+        gaps_s = [abs(self.drive_s(cell, station) - self.between_s(spot, station)) for station in self.fields]
+        return max((gap_s for gap_s in gaps_s if not math.isnan(gap_s)), default=math.inf)
+
+    def nearest_station(self, cell: int) -> str | None:
+        time_s, station = min((self.drive_s(cell, station), station) for station in self.fields)
+        return station if time_s < math.inf else None
+
+    @cached_property
+    def longest_drive_s(self) -> float:
+        """Between any spot and any station that it is connected to."""
+        cells = np.array(list(self.cells.values()), dtype=np.intp)
+        drives_s = np.concatenate([self.drives_s(cells, station) for station in self.fields])
+        return float(drives_s[np.isfinite(drives_s)].max(initial=0.0))
 
     def refuges_near(self, station: str) -> list[str]:
         """The waiting spots and parking places from which the station can be reached, nearest first."""

@@ -1,0 +1,145 @@
+"""Putting the dispatcher's state into words and figures for people."""
+
+from __future__ import annotations
+
+import math
+
+from amr_task_allocator.dispatch.events import Action
+from amr_task_allocator.dispatch.health import breakdown
+from amr_task_allocator.dispatch.island import Island
+from amr_task_allocator.dispatch.ledger import Ledger
+from amr_task_allocator.dispatch.reservations import present_spot, spots_held_by
+from amr_task_allocator.dispatch.robots import Robot
+from amr_task_allocator.dispatch.snapshot import BagStatus, Figures, PassageStatus, RobotStatus, Snapshot
+from amr_task_allocator.dispatch.tasks import State
+
+HANDOVER_WORDS = {Action.LOAD: "loading", Action.SCREEN: "screening", Action.UNLOAD: "unloading"}
+MOST_ALARMS = 100
+RATE_WINDOW_S = 300.0
+
+
+def describe(island: Island, ledger: Ledger, cut_off: tuple[str, ...], passages: tuple[PassageStatus, ...]) -> Snapshot:
+    robots = tuple(_robot_status(island, robot) for robot in island.fleet)
+    bags = tuple(
+        BagStatus(
+            bag_id,
+            task.state,
+            task.bag.counter,
+            task.bag.port,
+            task.robot,
+            task.reason,
+            island.now_s - ledger.tickets[bag_id].arrived_s,
+            task.picked_up_s is None,
+            task.bag.priority,
+            task.bag.closes_s,
+            task.at_risk,
+        )
+        for bag_id, task in ledger.open.items()
+    )
+    return Snapshot(
+        time_s=island.clock.stamp_s,
+        policy=island.settings.policy,
+        paused=island.switches.paused,
+        robots=robots,
+        bags=bags,
+        held={spot.name: robot.name for robot in island.fleet for spot in spots_held_by(robot)},
+        closed_stations=tuple(sorted(island.switches.closed_stations)),
+        cut_off_stations=cut_off,
+        passages=passages,
+        alarms=_alarms(island, ledger, bags, cut_off),
+        figures=_figures(island, ledger, bags),
+    )
+
+
+def _robot_status(island: Island, robot: Robot) -> RobotStatus:
+    goal = robot.goal
+    is_on_duty = robot.can_bid or (robot.has_work and robot.can_drive)
+    return RobotStatus(
+        name=robot.name,
+        pose=robot.pose,
+        duty=robot.duty.name.lower() if is_on_duty else "unavailable",
+        activity=_activity(island, robot),
+        goal=None if goal is None else goal.spot.name,
+        goal_pose=None if goal is None else goal.spot.pose,
+        bag=None if robot.load is None else robot.load.id,
+        queue=tuple(task.id for task in robot.queue),
+        trouble=_trouble(island, robot),
+        in_service=robot.in_service,
+        battery=robot.battery,
+        silent_s=None if robot.heard_s is None else island.now_s - robot.heard_s,
+    )
+
+
+def _trouble(island: Island, robot: Robot) -> str:
+    if cause := breakdown(island, robot):
+        return cause
+    if robot.rests_until_s is not None:
+        return robot.last_failure
+    if robot.stalled and robot.at is None:
+        return "it is not moving"
+    if robot.handover is not None and robot.handover.overdue:
+        return f"{robot.handover.station.name} has not confirmed the hand-over"
+    if island.site.battery is not None and robot.battery is None and not island.starting:
+        return "it has reported no battery level"
+    return ""
+
+
+def _activity(island: Island, robot: Robot) -> str:
+    spot = present_spot(robot)
+    if robot.handover is not None:
+        return f"{HANDOVER_WORDS[robot.handover.action]} at {robot.handover.station.name}"
+    if island.switches.paused:
+        return "paused"
+    if spot is None or not robot.can_drive:
+        return "starting" if island.starting else "stopped"
+    if robot.errand is not None:
+        if spot is not robot.errand:
+            return f"queueing for {robot.errand.name}"
+        return f"carrying to {spot.name}" if robot.load else f"fetching at {spot.name}"
+    if robot.charger is not None:
+        return f"charging at {spot.name}" if robot.at is robot.charger else f"going to charge at {robot.charger.name}"
+    if robot.post is not None:
+        return f"waiting by {robot.post}" if robot.at else f"going to wait by {robot.post}"
+    if robot.needs_charge:
+        return "waiting for a charger"
+    return f"parked at {spot.name}" if robot.at else f"going to park at {spot.name}"
+
+
+def _alarms(island: Island, ledger: Ledger, bags: tuple[BagStatus, ...], cut_off: tuple[str, ...]) -> tuple[str, ...]:
+    alarms = []
+    for robot in island.fleet:
+        if robot.load is not None and robot.load.reason:
+            alarms.append(f"bag {robot.load.id} is {robot.load.state.value}: {robot.load.reason}")
+        elif robot.in_service and (cause := breakdown(island, robot)):
+            alarms.append(f"{robot.name}: {cause}")
+    alarms += [f"bag {task.id} has failed: {task.reason}" for task in ledger.failed.values()]
+    alarms += [f"{station} is cut off" for station in cut_off]
+    alarms += [f"bag {bag.id} may miss its closing time" for bag in bags if bag.at_risk]
+    if len(alarms) > MOST_ALARMS:
+        alarms[MOST_ALARMS:] = [f"and {len(alarms) - MOST_ALARMS} more"]
+    return tuple(alarms)
+
+
+def _figures(island: Island, ledger: Ledger, bags: tuple[BagStatus, ...]) -> Figures:
+    waits_s = sorted(ledger.recent_waits_s)
+    ages_s = [bag.age_s for bag in bags if bag.at_counter]
+    deliveries_s = ledger.recent_deliveries_s
+    is_cut_short = len(deliveries_s) == deliveries_s.maxlen
+    since_s = max(island.now_s - RATE_WINDOW_S, deliveries_s[0] if is_cut_short else island.started_s)
+    return Figures(
+        accepted=ledger.counts[State.ACCEPTED],
+        delivered=ledger.counts[State.DELIVERED],
+        diverted=ledger.counts[State.DIVERTED],
+        failed=ledger.counts[State.FAILED],
+        cancelled=ledger.counts[State.CANCELLED],
+        rejected=ledger.counts[State.REJECTED],
+        stranded=sum(bag.state is State.STRANDED for bag in bags),
+        waiting=len(ages_s),
+        aboard=len(bags) - len(ages_s),
+        at_risk=sum(bag.at_risk for bag in bags),
+        oldest_wait_s=max(ages_s, default=0.0),
+        wait_mean_s=sum(waits_s) / len(waits_s) if waits_s else None,
+        wait_p95_s=waits_s[math.ceil(0.95 * len(waits_s)) - 1] if waits_s else None,
+        arrivals_per_h=3600 * island.forecast.total_per_s(island.now_s),
+        deliveries_per_h=3600 * sum(time_s > since_s for time_s in deliveries_s) / max(island.now_s - since_s, 1.0),
+    )

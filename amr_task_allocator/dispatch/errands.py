@@ -1,0 +1,93 @@
+"""Which station each robot has work at next."""
+
+from __future__ import annotations
+
+import math
+
+from amr_task_allocator.dispatch.island import Island
+from amr_task_allocator.dispatch.ledger import Ledger
+from amr_task_allocator.dispatch.robots import Robot
+from amr_task_allocator.dispatch.screening import next_stop
+from amr_task_allocator.dispatch.tasks import Task
+from amr_task_allocator.site.model import Kind, Spot
+
+CHANGEOVER_S = 4.0  # one robot leaves a station and the next drives in
+SWITCH_MARGIN_S = 2.0
+RECHOOSE_EVERY_S = 1.0
+
+
+class Errands:
+    def __init__(self, island: Island, ledger: Ledger) -> None:
+        self._island, self._ledger = island, ledger
+
+    def update(self, robot: Robot) -> None:
+        """For a robot that is free to drive."""
+        errand = None
+        if robot.load is not None:
+            errand = self._for_load(robot, robot.load)
+        elif robot.queue and not robot.must_park:
+            errand = self._island.site.spots[robot.queue[0].bag.counter]
+            if self._drive_s(robot, errand) == math.inf:
+                self._ledger.take_back_queue(robot, f"taken from {robot.name}: it has no route to {errand.name}")
+                errand = None
+        if errand is not robot.errand:
+            if errand is None or robot.errand is None or errand.kind is not robot.errand.kind:
+                robot.queued_since_s = None
+            robot.errand = errand
+
+    def _for_load(self, robot: Robot, task: Task) -> Spot | None:
+        stop = next_stop(self._island.site, task)
+        if isinstance(stop, Kind):
+            station = self._choose(robot, stop, task.bag.port)
+            obstacle = f"no {stop.value} station is in use and within reach"
+        else:
+            station, obstacle = stop, f"no route to {stop.name}"
+            if not self._may_use(robot, stop):
+                station, obstacle = None, f"{stop.name} is {self._island.estimates.out_of_use[stop.name]}"
+            elif self._drive_s(robot, stop) == math.inf:
+                station = None
+        self._ledger.explain(task, f"waiting aboard {robot.name}: {obstacle}" if station is None else "")
+        return station
+
+    def _may_use(self, robot: Robot, station: Spot) -> bool:
+        """A robot in trouble may still finish at the station that it is itself blocking."""
+        out_of_use = self._island.estimates.out_of_use
+        if station.name not in out_of_use:
+            return True
+        return station in robot.covers and station.name not in self._island.switches.closed_stations
+
+    def _drive_s(self, robot: Robot, station: Spot) -> float:
+        assert robot.cell is not None
+        return self._island.costs.drive_s(robot.cell, station.name)
+
+    def _choose(self, robot: Robot, kind: Kind, port: str) -> Spot | None:
+        """The lane or inspection station that gets the bag on soonest, queues included."""
+        island, present = self._island, robot.errand
+        if present is not None and present.kind is kind and self._may_use(robot, present):
+            is_granted = robot.at is present or (robot.goal is not None and robot.goal.spot is present)
+            is_settled = is_granted or island.now_s < robot.chosen_s + RECHOOSE_EVERY_S
+            if is_settled and self._drive_s(robot, present) < math.inf:
+                return present
+        robot.chosen_s = island.now_s
+        best, best_s = None, math.inf
+        for station in island.site.of_kind(kind).values():
+            if self._may_use(robot, station):
+                total_s = self._served_in_s(robot, station) - (SWITCH_MARGIN_S if station is present else 0.0)
+                if kind is Kind.LANE:
+                    total_s += min(island.costs.between_s(port, station.name), 2 * island.costs.longest_drive_s)
+                if total_s < best_s:
+                    best, best_s = station, total_s
+        return best
+
+    def _served_in_s(self, robot: Robot, station: Spot) -> float:
+        island, drive_s = self._island, self._drive_s(robot, station)
+        if not island.exclusive_spots:
+            return drive_s
+        site = island.site
+        turn_s = CHANGEOVER_S + (site.screening.duration_s if station.kind is Kind.LANE else site.handover_s)
+        rivals = (other for other in island.fleet if other.errand is station and other is not robot and other.can_drive)
+        free_s = 0.0
+        for rival_s in sorted(self._drive_s(rival, station) for rival in rivals):
+            if rival_s < max(drive_s, free_s) + turn_s:
+                free_s = max(free_s, rival_s) + turn_s
+        return max(drive_s, free_s)

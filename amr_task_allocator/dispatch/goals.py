@@ -1,0 +1,149 @@
+"""One robot, one goal: sending it, judging the replies, and the deadlines that Nav2 does not have.
+
+Only replies to the newest goal count. That is how our own preemptions are told from failures.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+
+from amr_task_allocator.dispatch.commands import GoTo, Stop
+from amr_task_allocator.dispatch.events import GoalAnswered, GoalEnded, Outcome, Stopped
+from amr_task_allocator.dispatch.island import Island
+from amr_task_allocator.dispatch.robots import Goal, Robot, Stopping
+from amr_task_allocator.site.model import Kind, Spot
+
+POSE_LAG_S = 1.0  # a result may overtake the odometry that bears it out
+MISCREDIT_S = 2.0  # Nav2 replans at 1 Hz, and until then may credit the old arrival to a new goal
+SLOWEST_PACE = 4.0  # a drive may take this many times its estimate
+FIRST_REPEAT_S = 0.5
+
+OnFailure = Callable[[Robot, Spot, str, bool], None]  # robot, spot, cause, whether the spot may be to blame
+
+
+class Goals:
+    def __init__(self, island: Island, on_failure: OnFailure) -> None:
+        self._island, self._on_failure = island, on_failure
+        self._ids = itertools.count(1)
+
+    def send(self, robot: Robot, spot: Spot) -> None:
+        """Have the robot end up on this spot. Does nothing if it is there or on its way."""
+        island, present = self._island, robot.goal
+        if present is not None:
+            # With one unanswered goal at most, they cannot overtake each other or crowd Nav2's one pending slot.
+            if present.spot is spot or not present.accepted:
+                return
+        elif robot.at is spot:
+            return
+        elif not spot.is_station and self._is_on(robot, spot):
+            self._arrive(robot, spot)
+            return
+        else:
+            robot.anchor, robot.moved_s = robot.pose, island.now_s
+        assert robot.cell is not None
+        drive_s = island.costs.drive_s(robot.cell, spot.name) if spot.is_station else island.costs.longest_drive_s
+        deadline_s = island.now_s + island.settings.progress_timeout_s + SLOWEST_PACE * drive_s
+        robot.old_goal_spot = None if present is None else present.spot
+        robot.goal = Goal(next(self._ids), spot, island.now_s, deadline_s, robot.old_goal_spot)
+        robot.at = None
+        island.emit(GoTo(robot.name, robot.goal.id, spot))
+
+    def stop(self, robot: Robot) -> None:
+        """The goal's spot stays held, and the robot gets no new goal, until it answers."""
+        if robot.stopping is None:
+            robot.stopping = Stopping(next(self._ids), self._island.now_s, self._island.now_s)
+            self._island.emit(Stop(robot.name, robot.stopping.first_id))
+            if robot.goal is not None:
+                robot.abandoned_spot, robot.goal = robot.goal.spot, None
+
+    def answered(self, event: GoalAnswered) -> None:
+        robot = self._island.robots.get(event.robot)
+        if robot is None or robot.goal is None or robot.goal.id != event.goal_id or robot.goal.accepted:
+            return
+        if event.accepted:
+            robot.goal.accepted, robot.old_goal_spot = True, None
+        else:
+            self._fail(robot, "it rejected the goal", blames_spot=False)
+
+    def ended(self, event: GoalEnded) -> None:
+        robot = self._island.robots.get(event.robot)
+        if robot is None or (goal := robot.goal) is None or goal.id != event.goal_id or goal.succeeded_s is not None:
+            return
+        if event.outcome is not Outcome.SUCCEEDED:
+            cause = f"the goal ended {event.outcome.value}" + (f": {event.detail}" if event.detail else "")
+            self._fail(robot, cause, blames_spot=event.outcome is not Outcome.CANCELLED)
+            return
+        goal.accepted, goal.succeeded_s, robot.old_goal_spot = True, self._island.now_s, None
+        if goal.preempted is not None and not self._is_on(robot, goal.spot):
+            is_prompt = self._island.now_s - goal.sent_s < MISCREDIT_S
+            if is_prompt or self._is_on(robot, goal.preempted):
+                robot.goal = None  # it is sent again, and that is nobody's failure
+
+    def stopped(self, event: Stopped) -> None:
+        robot = self._island.robots.get(event.robot)
+        if robot is not None and robot.stopping is not None and event.stop_id >= robot.stopping.first_id:
+            robot.stopping = robot.old_goal_spot = robot.abandoned_spot = None
+            self._island.work_changed = True
+
+    def watch(self, robot: Robot) -> None:
+        if robot.goal is not None:
+            self._watch_goal(robot, robot.goal)
+        elif robot.stopping is not None:
+            self._watch_stop(robot, robot.stopping)
+
+    def _watch_goal(self, robot: Robot, goal: Goal) -> None:
+        island, settings = self._island, self._island.settings
+        still_s = island.now_s - robot.moved_s
+        if goal.succeeded_s is not None:
+            if self._is_on(robot, goal.spot):
+                self._arrive(robot, goal.spot)
+            elif island.is_due(goal.succeeded_s + POSE_LAG_S) and (robot.heard_s or -math.inf) > goal.succeeded_s:
+                off_m = robot.pose.distance_m(goal.spot.pose) if robot.pose else math.inf
+                self._fail(robot, f"it reported success {off_m:.1f} m from the goal", blames_spot=True)
+        elif not goal.accepted:
+            if island.is_due(goal.sent_s + settings.goal_response_timeout_s):
+                self._fail(robot, "it did not answer the goal", blames_spot=False)
+        elif still_s > settings.progress_timeout_s or (robot.stalled and robot.failures and still_s > settings.stall_s):
+            # A robot that was stuck before, and has not moved since, gets less patience.
+            is_there = self._is_on(robot, goal.spot)
+            robot.stalled = not is_there
+            cause = "it arrived but sent no result" if is_there else f"it has not moved for {still_s:.0f} s"
+            self._fail(robot, cause, blames_spot=not is_there)
+        elif island.now_s > goal.deadline_s:
+            self._fail(robot, f"it has not arrived after {island.now_s - goal.sent_s:.0f} s", blames_spot=True)
+        elif still_s > settings.stall_s and not robot.stalled:
+            robot.stalled = island.work_changed = True
+
+    def _watch_stop(self, robot: Robot, stopping: Stopping) -> None:
+        island = self._island
+        timeout_s = island.settings.goal_response_timeout_s
+        if not stopping.overdue and island.is_due(stopping.since_s + timeout_s):
+            # Whatever it may still be doing cannot be allowed to hold a station for ever.
+            stopping.overdue = island.work_changed = True
+            robot.old_goal_spot = robot.abandoned_spot = None
+        if island.is_due(stopping.sent_s + min(timeout_s, max(FIRST_REPEAT_S, stopping.sent_s - stopping.since_s))):
+            stopping.sent_s = island.now_s
+            island.emit(Stop(robot.name, next(self._ids)))
+
+    def _is_on(self, robot: Robot, spot: Spot) -> bool:
+        tolerance_m = self._island.settings.arrival_tolerance_m
+        return robot.pose is not None and robot.pose.distance_m(spot.pose) <= tolerance_m
+
+    def _arrive(self, robot: Robot, spot: Spot) -> None:
+        island = self._island
+        if robot.goal is not None:
+            robot.failures, robot.stalled = 0, False
+            if spot.is_station:
+                robot.shunned.clear()
+        robot.goal, robot.at, robot.covers = None, spot, (spot,)
+        if spot.kind is Kind.PARKING:
+            robot.must_park = False
+        island.remember_pose(robot)
+
+    def _fail(self, robot: Robot, cause: str, blames_spot: bool) -> None:
+        assert robot.goal is not None
+        spot = robot.goal.spot
+        self.stop(robot)  # a goal that this one failed to replace may still be running
+        self._on_failure(robot, spot, cause, blames_spot)

@@ -1,0 +1,91 @@
+"""Robots that fail or fall silent, and what becomes of their bags."""
+
+from __future__ import annotations
+
+from amr_task_allocator.dispatch.goals import Goals
+from amr_task_allocator.dispatch.island import Island
+from amr_task_allocator.dispatch.ledger import Ledger, progress_of
+from amr_task_allocator.dispatch.robots import Robot
+from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.site.model import Spot
+
+
+def breakdown(island: Island, robot: Robot) -> str:
+    """Why the robot cannot go on; empty if it can, or soon will."""
+    if robot.silent:
+        return "it has reported no position" if robot.heard_s is None else "it has fallen silent"
+    if robot.stopping is not None and robot.stopping.overdue:
+        return "its action server does not answer"
+    if robot.cell is None and robot.heard_s is not None:
+        return "its position is not on the map's free floor"
+    if robot.failures >= island.settings.max_attempts or (robot.failures and robot.stalled and robot.at is None):
+        return robot.last_failure
+    return ""
+
+
+class Health:
+    def __init__(self, island: Island, ledger: Ledger) -> None:
+        self._island, self._ledger = island, ledger
+        self.goals = Goals(island, self._goal_failed)
+        self._unfit: set[str] = set()
+
+    def watch(self, robot: Robot) -> None:
+        island = self._island
+        last_s = island.started_s if robot.heard_s is None else robot.heard_s
+        if not robot.silent and island.now_s - last_s > island.settings.robot_timeout_s:
+            robot.silent, robot.at, robot.handover = True, None, None
+            self.goals.stop(robot)
+            island.remember_pose(robot)
+        self.goals.watch(robot)
+        if robot.rests_until_s is not None and island.is_due(robot.rests_until_s):
+            robot.rests_until_s = None
+            island.work_changed = True
+        cause = breakdown(island, robot)
+        if cause and not robot.in_touch and robot.queue:
+            self._ledger.take_back_queue(robot, f"taken from {robot.name}: {cause}")
+        if robot.load is not None:
+            self._watch_load(robot, robot.load, cause)
+        if bool(cause) != (robot.name in self._unfit):
+            self._unfit ^= {robot.name}
+            island.work_changed = True
+            if cause:
+                island.warn(f"{robot.name} is in trouble: {cause}")
+            else:
+                island.inform(f"{robot.name} has recovered")
+
+    def _watch_load(self, robot: Robot, task: Task, cause: str) -> None:
+        if cause and task.state is not State.STRANDED:
+            if task.picked_up_s is None:
+                where = f"at {task.bag.counter} or aboard"
+            else:
+                where = f"at {task.unloading_at} or aboard" if task.unloading_at else "aboard"
+            position = f"({robot.pose.x:.1f}, {robot.pose.y:.1f})" if robot.pose else "an unknown position"
+            self._ledger.announce(task, State.STRANDED, f"{where} {robot.name} at {position}: {cause}")
+            self._island.warn(f"bag {task.id} is stranded {task.reason}")
+            self._island.remember_pose(robot)
+        elif not cause and task.state is State.STRANDED and robot.in_touch:
+            self._ledger.announce(task, progress_of(task))
+
+    def _goal_failed(self, robot: Robot, spot: Spot, cause: str, blames_spot: bool) -> None:
+        island, settings = self._island, self._island.settings
+        robot.failures += 1
+        robot.last_failure = cause
+        rest_s = min(settings.backoff_s * 2.0 ** min(robot.failures - 1, 30), settings.max_backoff_s)
+        robot.rests_until_s = island.now_s + rest_s
+        robot.post = robot.charger = None
+        island.work_changed = True
+        island.warn(f"{robot.name} did not reach {spot.name}: {cause}; it rests for {rest_s:g} s")
+        if blames_spot and not spot.is_station:
+            robot.shunned.add(spot.name)
+        if robot.load is None and robot.queue:
+            self._fetch_failed(robot, robot.queue[0], cause, blames_spot and spot.name == robot.queue[0].bag.counter)
+        self._ledger.take_back_queue(robot, f"taken from {robot.name}: {cause}")
+
+    def _fetch_failed(self, robot: Robot, task: Task, cause: str, spends_attempt: bool) -> None:
+        self._ledger.tickets[task.id].barred.add(robot.index)
+        if spends_attempt:
+            task.attempts += 1
+            if task.attempts >= self._island.settings.max_attempts:
+                reason = f"still at {task.bag.counter} after {task.attempts} failed trips; the last: {cause}"
+                self._ledger.end(task, State.FAILED, reason)
+                self._island.warn(f"bag {task.id} has failed: {reason}")

@@ -1,0 +1,76 @@
+"""Where robots are: their cells, their progress, and the spots that their bodies cover."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from amr_task_allocator.dispatch.island import Island
+from amr_task_allocator.dispatch.robots import Robot
+from amr_task_allocator.site.model import Pose, Spot
+
+PROGRESS_M = 0.35  # more than Nav2's recovery backs up
+DRIFT_M = 0.25  # localisation may shift a standing robot by this much
+
+
+class Positions:
+    def __init__(self, island: Island) -> None:
+        self._island = island
+        self._reach_m = 2 * island.site.robot.radius_m
+        self._nearby: dict[tuple[int, int], list[Spot]] = {}
+
+    def index(self, spots: Iterable[Spot]) -> None:
+        nearby = defaultdict(list)
+        for spot in spots:
+            column, row = self._tile(spot.pose)
+            for right in (-1, 0, 1):
+                for up in (-1, 0, 1):
+                    nearby[column + right, row + up].append(spot)
+        self._nearby = dict(nearby)
+
+    def _tile(self, pose: Pose) -> tuple[int, int]:
+        size_m = max(self._reach_m, 1.0)
+        return int(pose.x // size_m), int(pose.y // size_m)
+
+    def seen(self, poses: Mapping[str, Pose]) -> None:
+        island = self._island
+        for name, pose in poses.items():
+            robot = island.robots.get(name)
+            if robot is None:
+                continue
+            if pose is not robot.pose:
+                if not math.isfinite(pose.x + pose.y + pose.yaw):
+                    continue
+                self.place(robot, pose)
+            if robot.silent or robot.heard_s is None:
+                robot.silent, island.work_changed = False, True
+                if name in island.switches.towed_robots:
+                    island.set_switches(replace(island.switches, towed_robots=island.switches.towed_robots - {name}))
+            robot.heard_s = island.now_s
+
+    def place(self, robot: Robot, pose: Pose) -> None:
+        island = self._island
+        robot.pose = island.poses[robot.name] = pose
+        robot.cell = island.costs.floor.locate(pose.x, pose.y)
+        if robot.anchor is None or pose.distance_m(robot.anchor) >= PROGRESS_M:
+            island.work_changed |= robot.stalled
+            robot.anchor, robot.moved_s, robot.stalled = pose, island.now_s, False
+        if robot.at is not None and pose.distance_m(robot.at.pose) > island.settings.arrival_tolerance_m + DRIFT_M:
+            robot.at = robot.handover = None
+
+    def forget(self, robot: Robot) -> None:
+        robot.pose = robot.cell = robot.at = None
+        robot.covers = ()
+        self._island.poses.pop(robot.name, None)
+
+    def update_cover(self, robot: Robot) -> None:
+        """A robot under way covers only the spot that it is leaving; one that stands covers all that it touches."""
+        if robot.at is not None:
+            robot.covers = (robot.at,)
+        elif (pose := robot.pose) is not None:
+            is_under_way = robot.goal is not None and not robot.stalled
+            spots = robot.covers if is_under_way else self._nearby.get(self._tile(pose), ())
+            if spots or robot.covers:
+                robot.covers = tuple(spot for spot in spots if pose.distance_m(spot.pose) < self._reach_m)

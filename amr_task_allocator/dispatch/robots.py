@@ -1,0 +1,117 @@
+"""What is known about one robot. Times are steady time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from amr_task_allocator.dispatch.events import Action
+from amr_task_allocator.dispatch.tasks import Task
+from amr_task_allocator.policies.fleet import Duty
+from amr_task_allocator.site.model import Kind, Pose, Spot
+
+
+@dataclass(eq=False, slots=True)
+class Goal:
+    id: int
+    spot: Spot
+    sent_s: float
+    deadline_s: float  # catches a robot that moves but never arrives
+    preempted: Spot | None  # where the goal that it replaced led
+    accepted: bool = False
+    succeeded_s: float | None = None  # when it was reported done, while the pose has yet to agree
+
+
+@dataclass(eq=False, slots=True)
+class Stopping:
+    first_id: int
+    since_s: float
+    sent_s: float
+    overdue: bool = False
+
+
+@dataclass(eq=False, slots=True)
+class Handover:
+    action: Action
+    station: Spot
+    started_s: float
+    ends_s: float | None  # None when the station has to say so
+    asked_s: float = -math.inf
+    overdue: bool = False
+
+
+@dataclass(eq=False, slots=True)
+class Robot:
+    name: str
+    index: int
+    home: Spot | None  # its own parking place
+
+    pose: Pose | None = None
+    cell: int | None = None
+    heard_s: float | None = None
+    silent: bool = False
+    in_service: bool = True
+
+    queue: list[Task] = field(default_factory=list)  # still to fetch, in order
+    queue_estimate: tuple[float, int] | None = None  # cached: see Estimates.free_after
+    load: Task | None = None  # aboard, or being loaded
+    handover: Handover | None = None
+    post: str | None = None  # the counter by which it waits for bags
+    must_park: bool = False
+
+    errand: Spot | None = None  # the station that it has work at next
+    chosen_s: float = -math.inf  # when it last chose between like stations
+    queued_since_s: float | None = None  # waiting for that station
+    gated_until_s: float = -math.inf
+
+    goal: Goal | None = None
+    old_goal_spot: Spot | None = None  # of a replaced goal, until the new one is accepted
+    abandoned_spot: Spot | None = None  # of a goal being cancelled, until the robot has stopped
+    stopping: Stopping | None = None
+    at: Spot | None = None  # the spot on which it has come to rest
+    covers: tuple[Spot, ...] = ()  # the spots that its body is in the way of
+    shunned: set[str] = field(default_factory=set)  # waiting and parking spots that it failed to reach
+
+    anchor: Pose | None = None  # where it last made progress
+    moved_s: float = 0.0
+    stalled: bool = False
+    failures: int = 0  # in a row
+    last_failure: str = ""
+    rests_until_s: float | None = None
+
+    battery: float | None = None
+    needs_charge: bool = False
+    charger: Spot | None = None
+
+    @property
+    def in_touch(self) -> bool:
+        """We know where it is, and that it runs no goal but ours."""
+        return self.stopping is None and not self.silent and self.cell is not None and self.heard_s is not None
+
+    @property
+    def can_drive(self) -> bool:
+        return self.rests_until_s is None and self.in_touch
+
+    @property
+    def is_fit(self) -> bool:
+        """Healthy and in service. A stalled robot must move again first, unless it has nowhere to go."""
+        if not self.in_service or not self.can_drive or (self.stalled and self.at is None):
+            return False
+        return self.load is None or not (self.load.reason or self.failures)
+
+    @property
+    def can_bid(self) -> bool:
+        return self.is_fit and not self.needs_charge and self.charger is None
+
+    @property
+    def has_work(self) -> bool:
+        return self.load is not None or bool(self.queue)
+
+    @property
+    def duty(self) -> Duty:
+        """Its class, if it is available at all."""
+        if self.load is not None or self.queue:
+            return Duty.EXECUTING
+        if self.goal is not None or (self.at is not None and self.at.kind in (Kind.PORT, Kind.INSPECTION)):
+            return Duty.RETURNING
+        return Duty.IDLE

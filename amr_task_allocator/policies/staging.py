@@ -1,0 +1,62 @@
+"""Pre-departure: robots wait by the counters, in proportion to the bags expected there."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from amr_task_allocator.policies.fleet import RobotId, Travel
+
+NEGLIGIBLE_BAGS = 0.25  # no robot leaves its parking place for less
+INCUMBENT_BONUS = 2.0  # a waiting robot moves only for a counter with this many times the claim
+
+
+@dataclass(frozen=True, slots=True)
+class Spare:
+    """A robot with no work."""
+
+    robot: RobotId
+    cell: int
+    post: str | None  # the counter by which it waits, or is going to
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    rates_per_s: Mapping[str, float]  # of the counters in use
+    horizon_s: float
+    most_per_counter: int
+
+    @property
+    def robots_wanted(self) -> int:
+        expected_bags = sum(self.rates_per_s.values()) * self.horizon_s
+        return min(math.ceil(expected_bags - NEGLIGIBLE_BAGS), self.most_per_counter * len(self.rates_per_s))
+
+
+def posts_by_rate(spares: Sequence[Spare], outlook: Outlook, travel: Travel) -> dict[RobotId, str]:
+    """Share the posts among the counters, leave robots at the posts that remain, and fill the rest by distance."""
+    vacancies = _apportion(min(len(spares), outlook.robots_wanted), outlook, Counter(spare.post for spare in spares))
+    posts = {}
+    for spare in spares:
+        if spare.post in vacancies:
+            vacancies.remove(spare.post)
+            posts[spare.robot] = spare.post
+    movers = [spare for spare in spares if spare.robot not in posts]
+    for counter in vacancies:
+        drives_s = travel.drives_s(np.array([spare.cell for spare in movers], dtype=np.intp), counter)
+        if drives_s.min() < math.inf:
+            posts[movers.pop(int(drives_s.argmin())).robot] = counter
+    return posts
+
+
+def _apportion(posts: int, outlook: Outlook, held: Counter[str | None]) -> list[str]:
+    """The highest-averages rule: a counter's claim to its n-th robot is its rate over n."""
+    claims = sorted(
+        (-rate / (seat + 1) * (INCUMBENT_BONUS if seat < held[counter] else 1), counter)
+        for counter, rate in outlook.rates_per_s.items()
+        for seat in range(min(posts, outlook.most_per_counter))
+    )
+    return [counter for _, counter in claims[:posts]]

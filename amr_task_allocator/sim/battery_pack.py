@@ -1,0 +1,30 @@
+"""Simulated batteries: they drain by driving and standing, and fill at a charger."""
+
+from __future__ import annotations
+
+from amr_task_allocator.sim.motion import Motion
+from amr_task_allocator.site.model import BatteryModel, Kind, Site
+
+DOCKED_WITHIN_M = 0.5
+
+
+class BatteryPack:
+    def __init__(self, site: Site, battery: BatteryModel, start_level: float = 1.0) -> None:
+        self._battery = battery
+        self._chargers = [spot.pose for spot in site.of_kind(Kind.CHARGER).values()]
+        self._driven_s = dict.fromkeys(site.robots, 0.0)
+        self.levels = dict.fromkeys(site.robots, start_level)
+        self.lowest = start_level
+        self.updated_s = 0.0
+
+    def update(self, now_s: float, motion: Motion) -> None:
+        battery, poses = self._battery, motion.poses()
+        elapsed_s, self.updated_s = now_s - self.updated_s, now_s
+        for robot, level in self.levels.items():
+            driving_s = motion.driven_s(robot) - self._driven_s[robot]
+            self._driven_s[robot] += driving_s
+            is_docked = any(poses[robot].distance_m(charger) <= DOCKED_WITHIN_M for charger in self._chargers)
+            standing_rate = 1 / battery.charge_s if is_docked else -1 / battery.standing_s
+            level += max(0.0, elapsed_s - driving_s) * standing_rate - driving_s / battery.driving_s
+            self.levels[robot] = min(1.0, max(0.0, level))
+        self.lowest = min(self.lowest, *self.levels.values())

@@ -1,0 +1,254 @@
+"""The simulator: the real dispatcher, driven from event to event by simulated robots and stations."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import lru_cache
+
+from amr_task_allocator.dispatch import events as ev
+from amr_task_allocator.dispatch.commands import AskStation, GoTo, Notice, Step, Stop, TaskChanged
+from amr_task_allocator.dispatch.dispatcher import Dispatcher
+from amr_task_allocator.dispatch.settings import Settings
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
+from amr_task_allocator.errors import InputError
+from amr_task_allocator.sim.battery_pack import BatteryPack
+from amr_task_allocator.sim.chance import exponential_for, uniform_for
+from amr_task_allocator.sim.motion import Motion
+from amr_task_allocator.sim.options import Options
+from amr_task_allocator.sim.point_motion import PointMotion
+from amr_task_allocator.sim.result import Result
+from amr_task_allocator.sim.solid_motion import SolidMotion
+from amr_task_allocator.sim.tracks import Tracks
+from amr_task_allocator.site.bag import Arrival
+from amr_task_allocator.site.costs import CostTable
+from amr_task_allocator.site.model import Site
+
+TRAFFIC_TICK_S = 0.5  # reservations follow where moving robots are
+WATCH_TICK_S = 5.0  # batteries and silence
+GIVE_UP_AFTER_S = 3600.0  # with no news of any bag
+MOST_INCIDENTS = 10_000
+
+
+@lru_cache(maxsize=2)
+def costs_of(site: Site) -> CostTable:
+    """A study runs one site many times."""
+    return CostTable(site)
+
+
+def simulate(
+    site: Site,
+    arrivals: Iterable[Arrival],
+    settings: Settings | None = None,
+    options: Options | None = None,
+    on_progress: Callable[[int], None] | None = None,
+) -> Result:
+    """Run until every bag has ended, or none can. Arrivals come in order of time. `on_progress` hears bags ended."""
+    return _Simulation(site, settings or Settings(), options or Options(), on_progress).run(arrivals)
+
+
+class _Stopwatch:
+    total_s = 0.0
+
+    def __enter__(self) -> None:
+        self.total_s -= time.thread_time()
+
+    def __exit__(self, *_: object) -> None:
+        self.total_s += time.thread_time()
+
+
+class _Simulation:
+    def __init__(
+        self, site: Site, settings: Settings, options: Options, on_progress: Callable[[int], None] | None
+    ) -> None:
+        for breakdown in options.breakdowns:
+            if breakdown.robot not in site.robots:
+                raise InputError(f"the site has no robot {breakdown.robot!r} to break down")
+        self._site, self._options, self._on_progress = site, options, on_progress
+        costs, self._stopwatch = costs_of(site), _Stopwatch()
+        self._motion: Motion = SolidMotion(site) if options.motion == "solid" else PointMotion(site, costs)
+        self._dispatcher = Dispatcher(
+            costs,
+            settings,
+            exclusive_spots=options.motion != "free",
+            handover_time=self._handover_s,
+            stopwatch=self._stopwatch,
+        )
+        self._batteries = site.battery and BatteryPack(site, site.battery, options.start_battery)
+        self._tracks = None if options.track_every_s is None else Tracks(site.robots, options.track_every_s)
+        self._result = Result(len(site.robots))
+        self._open: dict[str, Task] = {}
+        self._goal_ids: dict[str, int] = {}
+        self._dead: set[str] = set()
+        self._replies: list[ev.Event] = []
+        self._station_replies: list[tuple[float, int, ev.Event]] = []
+        self._asked: set[tuple[str, ev.Action]] = set()
+        self._order = itertools.count()
+        self._now_s = self._news_s = 0.0
+
+    def run(self, arrivals: Iterable[Arrival]) -> Result:
+        coming = iter(arrivals)
+        arrival = next(coming, None)
+        if self._batteries:
+            self._replies.append(ev.BatteriesSeen(dict(self._batteries.levels)))
+        while True:
+            events = self._advance()
+            while arrival is not None and arrival.time_s <= self._now_s:
+                events.append(ev.BagSubmitted(arrival.bag))
+                self._result.submitted += 1
+                arrival = next(coming, None)
+            self._carry_out(self._dispatcher.handle(self._now_s, *events))
+            if arrival is None and (not self._dispatcher.open_bags or self._is_hopeless()):
+                return self._finish()
+            if not self._replies:
+                self._pass_time(min(self._next_event_s(), math.inf if arrival is None else arrival.time_s))
+
+    def _is_hopeless(self) -> bool:
+        repairs_s = [fault.at_s + fault.lasts_s for fault in self._options.breakdowns if fault.lasts_s < math.inf]
+        patience_s = GIVE_UP_AFTER_S + (self._site.battery.charge_s if self._site.battery else 0.0)
+        return self._now_s >= max([self._news_s, *repairs_s]) + patience_s + 50 * self._site.handover_s
+
+    def _next_event_s(self) -> float:
+        now_s, motion_s = self._now_s, self._motion.next_event_s()
+        times_s = [motion_s, self._dispatcher.next_wake_s(), now_s + GIVE_UP_AFTER_S]
+        if self._station_replies:
+            times_s.append(self._station_replies[0][0])
+        if motion_s < math.inf and self._options.motion == "queued":
+            times_s.append(now_s + TRAFFIC_TICK_S)
+        if motion_s < math.inf and self._tracks:
+            times_s.append(now_s + self._tracks.every_s)
+        if self._batteries:
+            times_s.append(self._batteries.updated_s + WATCH_TICK_S)
+        if self._dead:
+            times_s.append(now_s + WATCH_TICK_S)
+        for fault in self._options.breakdowns:
+            times_s += [time_s for time_s in (fault.at_s, fault.at_s + fault.lasts_s) if time_s > now_s]
+        return max(now_s, min(times_s))
+
+    def _pass_time(self, to_s: float) -> None:
+        busy_robots, queues = self._dispatcher.workload()
+        result, elapsed_s = self._result, to_s - self._now_s
+        result.busy_s += busy_robots * elapsed_s
+        for station in queues:
+            result.queued_s[station] = result.queued_s.get(station, 0.0) + elapsed_s
+        self._now_s = to_s
+
+    def _advance(self) -> list[ev.Event]:
+        """Bring the world up to now, and gather what the dispatcher would hear of it."""
+        now_s = self._now_s
+        ended = self._motion.advance(now_s)
+        poses = self._motion.poses()
+        events: list[ev.Event] = []
+        if self._batteries and now_s >= self._batteries.updated_s + WATCH_TICK_S:
+            self._batteries.update(now_s, self._motion)
+            events.append(ev.BatteriesSeen(dict(self._batteries.levels)))
+            self._note_deaths()
+        elif self._options.breakdowns:
+            self._note_deaths()
+        if self._tracks:
+            self._tracks.sample(now_s, poses, self._batteries.levels if self._batteries else {})
+        if self._dead:
+            poses = {robot: pose for robot, pose in poses.items() if robot not in self._dead}
+        events += [ev.PosesSeen(poses), *self._replies]
+        self._replies = []
+        for robot, arrived in ended:
+            if (goal_id := self._goal_ids.pop(robot, None)) is not None:
+                events.append(ev.GoalEnded(robot, goal_id, ev.Outcome.SUCCEEDED if arrived else ev.Outcome.ABORTED))
+        while self._station_replies and self._station_replies[0][0] <= now_s:
+            events.append(heapq.heappop(self._station_replies)[2])
+        return events
+
+    def _note_deaths(self) -> None:
+        faults = self._options.breakdowns
+        dead = {fault.robot for fault in faults if fault.at_s <= self._now_s < fault.at_s + fault.lasts_s}
+        if self._batteries:
+            dead.update(robot for robot, level in self._batteries.levels.items() if level <= 0)
+        for robot in sorted(dead - self._dead):
+            self._motion.stop(robot)
+            self._goal_ids.pop(robot, None)
+        self._dead = dead
+
+    def _carry_out(self, step: Step) -> None:
+        for bag_id, task in step.changes.tasks.items():
+            if bag_id not in self._open and self._options.keep_bags:
+                self._result.tasks.append(task)
+            self._open[bag_id] = task
+        for command in step.commands:
+            if isinstance(command, GoTo | Stop):
+                if command.robot not in self._dead:
+                    self._command_robot(command)
+            elif isinstance(command, TaskChanged):
+                self._note_news(command)
+            elif isinstance(command, AskStation):
+                self._ask_station(command)
+            elif isinstance(command, Notice) and command.is_warning and len(self._result.incidents) < MOST_INCIDENTS:
+                self._result.incidents.append((self._now_s, command.text))
+
+    def _command_robot(self, command: GoTo | Stop) -> None:
+        robot = command.robot
+        self._goal_ids.pop(robot, None)
+        if isinstance(command, Stop):
+            self._motion.stop(robot)
+            self._replies.append(ev.Stopped(robot, command.stop_id))
+            return
+        self._replies.append(ev.GoalAnswered(robot, command.goal_id, True))
+        if self._motion.go_to(robot, command.spot.pose):
+            self._goal_ids[robot] = command.goal_id
+        else:
+            self._replies.append(ev.GoalEnded(robot, command.goal_id, ev.Outcome.ABORTED, "no path"))
+
+    def _note_news(self, news: TaskChanged) -> None:
+        result = self._result
+        if news.repeat:
+            result.submitted -= 1
+            return
+        if news.state is not State.ASSIGNED and (news.state in FINAL_STATES or not news.reason):
+            self._news_s = self._now_s
+        if news.state in FINAL_STATES:
+            result.ended[news.state] += 1
+            self._open.pop(news.id, None)
+            self._asked -= {(news.id, action) for action in ev.Action}
+            if news.state in (State.DELIVERED, State.DIVERTED):
+                result.running_time_s = self._now_s
+            if news.state is State.REJECTED and len(result.incidents) < MOST_INCIDENTS:
+                result.incidents.append((self._now_s, f"bag {news.id} was rejected: {news.reason}"))
+            if self._on_progress is not None:
+                self._on_progress(1)
+
+    def _ask_station(self, ask: AskStation) -> None:
+        """A station works once for a bag, however often it is asked; asked again when done, it answers at once."""
+        site, options = self._site, self._options
+        reply: ev.Event = ev.HandoverConfirmed(ask.station, ask.id, ask.action)
+        if ask.action is ev.Action.SCREEN and site.screening.verdicts:
+            reply = ev.VerdictGiven(ask.id, uniform_for(options.seed, ask.id, "alarm") >= options.alarm_share)
+        if (ask.id, ask.action) not in self._asked:
+            self._asked.add((ask.id, ask.action))
+            usual_s = site.screening.duration_s if ask.action is ev.Action.SCREEN else site.handover_s
+            done_s = self._now_s + self._handover_s(ask.id, ask.action, usual_s)
+            heapq.heappush(self._station_replies, (done_s, next(self._order), reply))
+        elif all(pending != reply for _, _, pending in self._station_replies):
+            self._replies.append(reply)
+
+    def _handover_s(self, bag_id: str, action: ev.Action, usual_s: float) -> float:
+        if self._options.exponential_handover and action is not ev.Action.SCREEN:
+            return exponential_for(usual_s, self._options.seed, bag_id, action.value)
+        return usual_s
+
+    def _finish(self) -> Result:
+        figures = dict(self._motion.figures())
+        if self._batteries:
+            figures["lowest_battery"] = self._batteries.lowest
+        if self._tracks:
+            levels = self._batteries.levels if self._batteries else {}
+            self._tracks.sample(self._now_s, self._motion.poses(), levels, last=True)
+        return replace(
+            self._result,
+            simulated_s=self._now_s,
+            allocation_time_s=self._stopwatch.total_s,
+            figures=figures,
+            tracks=self._tracks.as_arrays() if self._tracks else {},
+        )

@@ -1,0 +1,29 @@
+"""How a simulation is run, apart from the dispatcher's settings."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+MOTIONS = ("free", "queued", "solid")
+
+
+@dataclass(frozen=True)
+class Breakdown:
+    """A robot stops dead, and reports nothing until it is repaired."""
+
+    robot: str
+    at_s: float
+    lasts_s: float = math.inf
+
+
+@dataclass(frozen=True)
+class Options:
+    motion: str = "free"  # free: points, no queues. queued: points, one at a spot. solid: bodies that steer
+    seed: int = 0  # for hand-over times and screening alarms
+    exponential_handover: bool = False
+    alarm_share: float = 0.0  # of bags that screening does not clear, where the site has verdicts on
+    start_battery: float = 1.0
+    breakdowns: tuple[Breakdown, ...] = ()
+    track_every_s: float | None = None  # record where robots go, for a replay
+    keep_bags: bool = True  # without them the result has totals only, and memory stays flat

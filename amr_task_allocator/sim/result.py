@@ -1,0 +1,92 @@
+"""What a simulation found."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amr_task_allocator.dispatch.tasks import State, Task
+
+
+@dataclass(eq=False)
+class Result:
+    robots: int
+    submitted: int = 0
+    ended: Counter[State] = field(default_factory=Counter)
+    tasks: list[Task] = field(default_factory=list)  # in order of arrival
+    running_time_s: float = 0.0  # from time 0 to the end of the last hand-over
+    simulated_s: float = 0.0
+    allocation_time_s: float = 0.0  # processor time; the one figure that a seed does not fix
+    busy_s: float = 0.0  # robot-seconds with a bag assigned or aboard
+    queued_s: dict[str, float] = field(default_factory=dict)  # robot-seconds standing in each station's queue
+    figures: dict[str, float] = field(default_factory=dict)  # of the motion model and the batteries
+    incidents: list[tuple[float, str]] = field(default_factory=list)
+    tracks: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+
+    @property
+    def delivered(self) -> int:
+        return self.ended[State.DELIVERED]
+
+    @property
+    def failed(self) -> int:
+        """Every bag that reached neither its port nor inspection, unfinished ones too."""
+        return self.submitted - self.delivered - self.ended[State.DIVERTED]
+
+    @property
+    def waits_s(self) -> NDArray[np.float64]:
+        """From arrival until a robot stood at the counter, for the bags that were reached."""
+        return np.array([task.reached_s - task.arrived_s for task in self.tasks if task.reached_s is not None])
+
+    @property
+    def wait_mean_s(self) -> float | None:
+        return float(waits_s.mean()) if (waits_s := self.waits_s).size else None
+
+    @property
+    def wait_p95_s(self) -> float | None:
+        return float(np.percentile(waits_s, 95)) if (waits_s := self.waits_s).size else None
+
+    @property
+    def busy_share(self) -> float:
+        return self.busy_s / (self.robots * self.simulated_s) if self.simulated_s else 0.0
+
+    @property
+    def late(self) -> int:
+        return sum(
+            task.state is State.DELIVERED and task.bag.closes_s is not None and (task.ended_s or 0) > task.bag.closes_s
+            for task in self.tasks
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "robots": self.robots,
+            "submitted": self.submitted,
+            "delivered": self.delivered,
+            "diverted": self.ended[State.DIVERTED],
+            "failed": self.failed,
+            "late": self.late,
+            "running_time_s": self.running_time_s,
+            "wait_mean_s": self.wait_mean_s,
+            "wait_p95_s": self.wait_p95_s,
+            "allocation_time_s": self.allocation_time_s,
+            "busy_share": self.busy_share,
+            "queueing_s": sum(self.queued_s.values()),
+            **self.figures,
+        }
+
+
+def bag_row(task: Task) -> dict[str, Any]:
+    return {
+        "id": task.id,
+        "counter": task.bag.counter,
+        "port": task.bag.port,
+        "state": task.state.value,
+        "reason": task.reason,
+        "robot": task.robot,
+        "arrived_s": task.arrived_s,
+        "reached_s": task.reached_s,
+        "delivered_s": task.ended_s if task.state is State.DELIVERED else None,
+    }
