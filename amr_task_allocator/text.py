@@ -7,6 +7,7 @@ import difflib
 import math
 import os
 import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -24,6 +25,7 @@ _BYTE_ORDER_MARKS = (
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _CHUNK_BYTES = MIB
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 
 
 def read_bytes(path: str | Path, max_bytes: int) -> bytes:
@@ -79,11 +81,14 @@ def _declared_encoding(data: bytes) -> str | None:
 
 
 def _decode_code_page(data: bytes, source: str) -> str:
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{source}:{line}: the text is neither UTF-8 nor Windows-1252; save it as UTF-8") from None
+    """Nothing in a file says which code page it has, so the guess is shown wherever it matters."""
+    text = data.decode("utf-8", "surrogateescape")  # keeps the UTF-8 parts of a file that two editors have saved
+    guessed = re.search(r"^[^#\r\n]*?([^\s,;#]{0,20}[\udc80-\udcff][^\s,;]{0,20})", text, re.MULTILINE)
+    if guessed and "\0" not in text:
+        line, sample = text.count("\n", 0, guessed.start()) + 1, quoted(guessed[1].translate(_WINDOWS_1252))
+        advice = "if that is wrong, save the file as UTF-8"
+        warnings.warn(f"{source}:{line}: not UTF-8, so read as Windows-1252: {sample}; {advice}", stacklevel=2)
+    return text.translate(_WINDOWS_1252)
 
 
 def parse_number(text: str) -> float | None:

@@ -161,8 +161,9 @@ def _syntax_message(error: yaml.MarkedYAMLError, source: str) -> str:
 
 
 def _with_plain_spaces(text: str, source: str) -> str:
-    """YAML forbids tabs, and takes the no-break spaces of text pasted from a web page for letters."""
-    lines = text.replace("\N{NO-BREAK SPACE}", " ").split("\n")
+    """YAML forbids tabs, and trips over the no-break spaces and code fences of text pasted from a web page."""
+    text = re.sub(r"^```\w* *$", "", text.replace("\N{NO-BREAK SPACE}", " "), flags=re.MULTILINE)
+    lines = text.split("\n")
     indents = {
         number: line[: len(line) - len(line.lstrip(" \t"))]
         for number, line in enumerate(lines, 1)

@@ -1,6 +1,7 @@
 """`amr-fleet check`: every mistake in a site file, at once."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 from amr_task_allocator.cli.output import emit
@@ -13,7 +14,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    site, findings = examine_site(args.site)
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", UserWarning)
+        site, findings = examine_site(args.site)
+    findings.warnings += [str(warning.message) for warning in raised]
     data = {"ok": site is not None, "problems": findings.problems, "warnings": findings.warnings}
     lines = [*findings.problems, *(f"warning: {warning}" for warning in findings.warnings)]
     if site is None:

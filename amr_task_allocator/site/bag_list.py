@@ -41,9 +41,12 @@ class _Times(NamedTuple):
 def read_bag_list(path: str | Path, site: Site) -> list[Arrival]:
     """In order of time. Seconds stay as written; clock times and dates count from the first bag."""
     table = read_table(path, _HEADINGS, required=("id", "time", "counter", *(() if site.flights else ("port",))))
+    if not table.columns["counter"][-1]:
+        table.drop_totals()
     ids = _checked_ids(table)
     cells = table.columns["time"]
-    times = _seconds(table) if is_number(cells[0]) else _clock_times(table)
+    telling = next((cell for cell in cells if ":" in cell or is_number(cell)), "")
+    times = _seconds(table) if is_number(telling) else _clock_times(table)
     counters = table.choices("counter", table.columns["counter"], site.counters)
     ports = table.choices("port", table.columns.get("port") or table.optional("port"), site.ports)
     priorities, flight_names = _priorities(table), table.optional("flight")

@@ -19,7 +19,6 @@ _HEADINGS = {
     "bags": ("bags per hour", "bags_per_h", "bags/h", "rate"),
     "date": (),
 }
-_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _MOST_PER_HOUR = 1e9
 
 
@@ -39,7 +38,8 @@ class DemandProfile:
 
 def read_demand_profile(path: str | Path) -> DemandProfile:
     """An hour that is left out has no bags."""
-    table = _without_totals(read_table(path, _HEADINGS, required=("hour",)))
+    table = read_table(path, _HEADINGS, required=("hour",))
+    table.drop_totals()
     hours = [_as_clock_time(cell) for cell in table.columns["hour"]]
     cells = with_dates(table, hours)
     moments = read_moments(table, {"hour": cells}, relative=True)
@@ -57,15 +57,6 @@ def read_demand_profile(path: str | Path) -> DemandProfile:
     counts = _counts(table)
     bags_per_h = tuple(counts[rows[hour]] if hour in rows else 0.0 for hour in range(max(rows) + 1))
     return DemandProfile(bags_per_h, moments[cells[rows[0]]].wall_s % DAY_S)
-
-
-def _without_totals(table: Table) -> Table:
-    columns = [*table.columns.values(), *table.others.values()]
-    if len(table.lines) > 1 and any(_TOTAL.fullmatch(column[-1]) for column in columns):
-        table.lines.pop()
-        for column in columns:
-            column.pop()
-    return table
 
 
 def _as_clock_time(cell: str) -> str:

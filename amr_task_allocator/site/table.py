@@ -17,6 +17,8 @@ from amr_task_allocator.text import did_you_mean, from_spreadsheet_safe, quoted,
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 50
+_UNIT = re.compile(r"[(\[]?(-?|s|sec|seconds|h|hh:mm(:ss)?|(bags|pax)(/h)?|units?)[)\]]?", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 _NO_VALUE = frozenset({"-", "n/a", "#n/a", "na", "nan", "null", "none"})
 
 
@@ -31,6 +33,14 @@ class Table:
 
     def error(self, row: int | None, cause: str) -> InputError:
         return InputError(f"{self.source}:{self.header_line if row is None else self.lines[row]}: {cause}")
+
+    def drop_totals(self) -> None:
+        """Remove the last row if it is a sum of the others."""
+        columns = [*self.columns.values(), *self.others.values()]
+        if len(self.lines) > 1 and any(_TOTAL.fullmatch(column[-1]) for column in columns):
+            self.lines.pop()
+            for column in columns:
+                column.pop()
 
     def optional(self, name: str) -> list[str]:
         """A column's cells, empty where it has no value or the table has no such column."""
@@ -61,7 +71,7 @@ def read_table(path: str | Path, headings: Mapping[str, Sequence[str]], required
     lines: list[int] = []
     cells_by_column: list[list[str]] = [[] for _ in range(width)]
     for line, cells in _rows(text, source, separator, header_line):
-        if cells == header or _is_remark(cells):
+        if cells == header or _is_remark(cells) or (not lines and all(map(_UNIT.fullmatch, cells))):
             continue
         if any(cells[width:]):
             raise InputError(
@@ -90,7 +100,7 @@ def _check_size(text: str, source: str) -> None:
 
 def _folded(heading: str) -> str:
     """'Time (s)', 'TIME' and ' time ' are one heading, as are 'Bag ID' and 'bag_id'."""
-    return re.sub(r"[\W_]+", "", re.sub(r"[(\[]\s*(s|sec|seconds|local|utc|hh:mm(:ss)?)\s*[)\]]", "", heading.lower()))
+    return re.sub(r"[\W_]+", "", re.sub(r"[(\[]\s*(s|sec|seconds|local|hh:mm(:ss)?)\s*[)\]]", "", heading.lower()))
 
 
 def _find_header(
