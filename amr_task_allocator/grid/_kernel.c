@@ -61,12 +61,25 @@ static int read_cell(const Router *self, PyObject *number, int32_t *cell) {
     return 0;
 }
 
-static int read_field(const Router *self, PyObject *array, Py_buffer *field, int flags) {
+static int read_plain(const Router *self, PyObject *array, Py_buffer *field, int flags) {
     if (PyObject_GetBuffer(array, field, flags) < 0) return 0;
     if (field->itemsize == sizeof(float) && field->len / field->itemsize == self->cells) return 1;
     PyBuffer_Release(field);
     PyErr_SetString(PyExc_ValueError, "the field does not fit the grid");
     return 0;
+}
+
+/* Bytes are a packed field, and must be what `pack` returned. */
+static int read_field(const Router *self, PyObject *lengths, Py_buffer *buffer, Field *field) {
+    if (!PyBytes_Check(lengths) || (size_t)PyBytes_GET_SIZE(lengths) <= index_size(self->cells)) {
+        if (!read_plain(self, lengths, buffer, PyBUF_SIMPLE)) return 0;
+        *field = (Field){buffer->buf, NULL, NULL, self->resolution};
+        return 1;
+    }
+    if (PyObject_GetBuffer(lengths, buffer, PyBUF_SIMPLE) < 0) return 0;
+    const char *index = (const char *)buffer->buf + buffer->len - index_size(self->cells);
+    *field = (Field){NULL, buffer->buf, (const uint32_t *)index, self->resolution};
+    return 1;
 }
 
 static PyObject *hand_over(const Router *self, Outcome outcome, Path *path) {
@@ -116,7 +129,7 @@ static PyObject *fill_field(Router *self, PyObject *const *args, Py_ssize_t coun
     int32_t source;
     Outcome outcome;
     if (!are_two(count) || !read_cell(self, args[1], &source)) return NULL;
-    if (!read_field(self, args[0], &field, PyBUF_WRITABLE)) return NULL;
+    if (!read_plain(self, args[0], &field, PyBUF_WRITABLE)) return NULL;
     Py_BEGIN_ALLOW_THREADS
     Grid grid = self->grid;
     outcome = spread(&grid, source, self->resolution, field.buf);
@@ -125,15 +138,65 @@ static PyObject *fill_field(Router *self, PyObject *const *args, Py_ssize_t coun
     return outcome == NO_MEMORY ? PyErr_NoMemory() : Py_NewRef(Py_None);
 }
 
+static PyObject *pack(Router *self, PyObject *lengths) {
+    Py_buffer plain;
+    Vector runs = {0};
+    Outcome outcome;
+    if (!read_plain(self, lengths, &plain, PyBUF_SIMPLE)) return NULL;
+    Py_BEGIN_ALLOW_THREADS
+    outcome = find_runs(plain.buf, self->cells, self->resolution, (size_t)plain.len / sizeof(Run), &runs);
+    Py_END_ALLOW_THREADS
+    PyBuffer_Release(&plain);
+    PyObject *packed;
+    size_t runs_size = runs.count * sizeof(Run);
+    if (outcome != FOUND) {
+        packed = outcome == NO_MEMORY ? PyErr_NoMemory() : Py_NewRef(Py_None);
+    } else if ((packed = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)(runs_size + index_size(self->cells))))) {
+        memcpy(PyBytes_AS_STRING(packed), runs.items, runs_size);
+        index_runs(runs.items, self->cells, (uint32_t *)(PyBytes_AS_STRING(packed) + runs_size));
+    }
+    free(runs.items);
+    return packed;
+}
+
+static PyObject *look_up(Router *self, PyObject *const *args, Py_ssize_t count) {
+    Py_buffer buffer;
+    Field field;
+    int32_t cell;
+    if (!are_two(count) || !read_cell(self, args[1], &cell) || !read_field(self, args[0], &buffer, &field)) return NULL;
+    float length_m = length_at(&field, cell);
+    PyBuffer_Release(&buffer);
+    return PyFloat_FromDouble(length_m);
+}
+
+static PyObject *look_up_many(Router *self, PyObject *args) {
+    Py_buffer buffer, wanted, found;
+    Field field;
+    PyObject *lengths;
+    if (!PyArg_ParseTuple(args, "Oy*w*", &lengths, &wanted, &found)) return NULL;
+    if (read_field(self, lengths, &buffer, &field)) {
+        const int64_t *cells = wanted.buf;
+        Py_ssize_t count = wanted.len / (Py_ssize_t)sizeof *cells, at = 0;
+        if (found.len == count * (Py_ssize_t)sizeof(float))
+            for (; at < count && cells[at] >= 0 && cells[at] < self->cells; at++)
+                ((float *)found.buf)[at] = length_at(&field, (int32_t)cells[at]);
+        if (at < count) PyErr_SetString(PyExc_ValueError, "a cell is off the grid, or the result does not fit");
+        PyBuffer_Release(&buffer);
+    }
+    PyBuffer_Release(&wanted), PyBuffer_Release(&found);
+    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+}
+
 static PyObject *descend(Router *self, PyObject *const *args, Py_ssize_t count) {
-    Py_buffer field;
+    Py_buffer buffer;
+    Field field;
     int32_t start;
     Path path = {0};
     if (!are_two(count) || !read_cell(self, args[1], &start)) return NULL;
-    if (!read_field(self, args[0], &field, PyBUF_SIMPLE)) return NULL;
+    if (!read_field(self, args[0], &buffer, &field)) return NULL;
     /* Microseconds of work: winning the GIL back would take longer. */
-    Outcome outcome = walk_down(&self->grid, field.buf, self->resolution, start, &path);
-    PyBuffer_Release(&field);
+    Outcome outcome = walk_down(&self->grid, &field, start, &path);
+    PyBuffer_Release(&buffer);
     return hand_over(self, outcome, &path);
 }
 
@@ -157,8 +220,15 @@ static PyObject *search(Router *self, PyObject *const *args, Py_ssize_t count) {
 #define METHOD(name, flags) {#name, (PyCFunction)(void (*)(void))name, flags, NULL}
 
 static PyMethodDef methods[] = {
-    METHOD(passable_cell, METH_FASTCALL), METHOD(centres, METH_O),       METHOD(fill_field, METH_FASTCALL),
-    METHOD(descend, METH_FASTCALL),       METHOD(search, METH_FASTCALL), {NULL, NULL, 0, NULL},
+    METHOD(passable_cell, METH_FASTCALL),
+    METHOD(centres, METH_O),
+    METHOD(fill_field, METH_FASTCALL),
+    METHOD(pack, METH_O),
+    METHOD(look_up, METH_FASTCALL),
+    METHOD(look_up_many, METH_VARARGS),
+    METHOD(descend, METH_FASTCALL),
+    METHOD(search, METH_FASTCALL),
+    {NULL, NULL, 0, NULL},
 };
 
 static PyTypeObject router_type = {

@@ -16,7 +16,14 @@ class Router:
     def fill_field(self, lengths_m: NDArray[np.float32], source: int, /) -> None:
         """Write each reachable cell's distance from `source` into `lengths_m`, which starts out infinite."""
 
-    def descend(self, lengths_m: NDArray[np.float32], start: int, /) -> tuple[float, bytes] | None:
+    def pack(self, lengths_m: NDArray[np.float32], /) -> bytes | None:
+        """The same lengths as linear runs, which the methods below also take; None if that would save nothing."""
+
+    def look_up(self, lengths_m: NDArray[np.float32] | bytes, cell: int, /) -> float: ...
+    def look_up_many(
+        self, lengths_m: NDArray[np.float32] | bytes, cells: NDArray[np.int64], found_m: NDArray[np.float32], /
+    ) -> None: ...
+    def descend(self, lengths_m: NDArray[np.float32] | bytes, start: int, /) -> tuple[float, bytes] | None:
         """Follow a filled field from `start` to its source."""
 
     def search(self, start: int, goal: int, /) -> tuple[float, bytes] | None:

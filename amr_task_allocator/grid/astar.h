@@ -40,7 +40,7 @@ static Outcome explore(const Grid *grid, Scratch *scratch, int32_t start, int32_
     Open first = {0, start, goal % grid->width - start % grid->width, goal / grid->width - start / grid->width,
                   NO_MOVE, 0};
     uint64_t bucket = octile(first.to_goal_x, first.to_goal_y) >> BUCKET_SHIFT, shortest = UINT64_MAX;
-    Outcome outcome = NO_PATH;
+    Outcome outcome = NOT_FOUND;
     labels[start] = base;
     tops[bucket % BUCKETS] = (uint32_t)pool.count;
     ((Open *)pool.items)[pool.count++] = first;
@@ -98,7 +98,7 @@ static Outcome walk_back(const Grid *grid, const Scratch *scratch, int32_t cell,
         unsigned moves = grid->moves[cell];
         if (!(moves >> heading & 1) || !leads_back(grid, scratch, cell, heading)) {
             while (moves && !leads_back(grid, scratch, cell, (unsigned)__builtin_ctz(moves))) moves &= moves - 1;
-            if (!moves) return NO_PATH;
+            if (!moves) return NOT_FOUND;
             heading = (unsigned)__builtin_ctz(moves);
         }
         cell += grid->offset[heading];

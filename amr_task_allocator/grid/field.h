@@ -2,6 +2,7 @@
 #pragma once
 
 #include "moves.h"
+#include "runs.h"
 
 typedef struct {
     double length; /* in cells; the field's float32 would drift if it were summed */
@@ -44,19 +45,20 @@ done:
 }
 
 /* Walk down a field, turning only when going straight on would make the path longer. */
-static Outcome walk_down(const Grid *grid, const float *field, double resolution, int32_t cell, Path *path) {
-    const double step_m[2] = {resolution, resolution * SQRT2};
-    if (!isfinite(field[cell])) return NO_PATH;
+static Outcome walk_down(const Grid *grid, const Field *field, int32_t cell, Path *path) {
+    const double step_m[2] = {field->resolution, field->resolution * SQRT2};
+    if (!isfinite(length_at(field, cell))) return NOT_FOUND;
     for (unsigned heading = NO_MOVE; extend(path, cell);) {
-        if (field[cell] == 0.0f) return FOUND;
-        double least = INFINITY, rounding = 2.0 * FLT_EPSILON * field[cell];
+        float here = length_at(field, cell);
+        if (here == 0.0f) return FOUND;
+        double least = INFINITY, rounding = 2.0 * FLT_EPSILON * here;
         unsigned best = NO_MOVE;
         FOR_EACH_MOVE(move, grid->moves[cell]) {
-            float beyond = field[cell + grid->offset[move]];
+            float beyond = length_at(field, cell + grid->offset[move]);
             double length_m = beyond + step_m[IS_DIAGONAL(move)] - (move == heading ? rounding : 0.0);
-            if (beyond < field[cell] && length_m < least) least = length_m, best = move;
+            if (beyond < here && length_m < least) least = length_m, best = move;
         }
-        if (best == NO_MOVE) return NO_PATH;
+        if (best == NO_MOVE) return NOT_FOUND;
         heading = best;
         cell += grid->offset[heading];
         path->steps[IS_DIAGONAL(heading)]++;

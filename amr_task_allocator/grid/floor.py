@@ -152,18 +152,41 @@ class Floor:
 class DistanceField:
     """The length of the shortest route to one goal, by flat cell index; infinite where there is none."""
 
-    def __init__(self, floor: Floor, lengths_m: NDArray[np.float32]) -> None:
+    def __init__(self, floor: Floor, lengths_m: NDArray[np.float32] | bytes) -> None:
         self.floor = floor
-        self.lengths_m = lengths_m
+        self._lengths_m = lengths_m
+
+    @property
+    def lengths_m(self) -> NDArray[np.float32]:
+        """Of every cell. A packed field builds this anew each time, so prefer `length_at` and `lengths_at`."""
+        if isinstance(self._lengths_m, bytes):
+            return self.lengths_at(np.arange(self.floor.map.cells.size))
+        return self._lengths_m
+
+    @property
+    def size_bytes(self) -> int:
+        return memoryview(self._lengths_m).nbytes
+
+    def packed(self) -> DistanceField:
+        """The very same lengths in a fraction of the memory, for a field that is to be kept."""
+        packed = None if isinstance(self._lengths_m, bytes) else self.floor._router.pack(self._lengths_m)
+        return self if packed is None else DistanceField(self.floor, packed)
+
+    def length_at(self, cell: int) -> float:
+        return self.floor._router.look_up(self._lengths_m, cell)
+
+    def lengths_at(self, cells: NDArray[np.integer[Any]]) -> NDArray[np.float32]:
+        found_m = np.empty(cells.shape, np.float32)
+        self.floor._router.look_up_many(self._lengths_m, np.ascontiguousarray(cells, np.int64), found_m)
+        return found_m
 
     def length_from(self, x: float, y: float) -> float:
         start = self.floor.locate(x, y)
-        return math.inf if start is None else float(self.lengths_m[start])
+        return math.inf if start is None else self.length_at(start)
 
     def route_from(self, x: float, y: float) -> Route | None:
         """As short as `Floor.route`, in a time that depends on the route's length alone."""
-        floor = self.floor
-        if (start := floor.locate(x, y)) is None:
+        if (start := self.floor.locate(x, y)) is None:
             return None
-        path = floor._router.descend(self.lengths_m, start)
-        return None if path is None else Route(floor, path)
+        path = self.floor._router.descend(self._lengths_m, start)
+        return None if path is None else Route(self.floor, path)

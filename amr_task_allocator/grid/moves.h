@@ -65,7 +65,7 @@ static void find_moves(Grid *grid, const uint8_t *rimmed) {
     }
 }
 
-typedef enum { FOUND, NO_PATH, NO_MEMORY } Outcome;
+typedef enum { FOUND, NOT_FOUND, NO_MEMORY } Outcome;
 
 typedef struct {
     void *items;
