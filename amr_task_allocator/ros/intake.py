@@ -10,6 +10,7 @@ from datetime import datetime
 
 from amr_task_allocator.dispatch.events import (
     Action,
+    BagAmended,
     BagRefused,
     BagSubmitted,
     Event,
@@ -23,6 +24,8 @@ from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_ID_CHARS, MAX_PRIORITY, MAX_TASK_BURST, MAX_TASKS_PER_S
 from amr_task_allocator.ros.json_input import Fields, read_object
 from amr_task_allocator.site.bag import Bag
+from amr_task_allocator.site.bsm import UNREAD_TAG, BaggageMessage, BsmError, Change, bags_of, parse_bsm
+from amr_task_allocator.site.flights import flight_key, resolve_flight
 from amr_task_allocator.site.model import Site
 from amr_task_allocator.text import did_you_mean, quoted
 
@@ -49,7 +52,7 @@ class CheckIn:
         fields = Fields()
         try:
             fields = read_object(data)
-            self._count_task()
+            self._count_tasks(1)
             bag = self._with_flight(_read_bag(fields, self._now_s))
         except InputError as problem:
             return [BagRefused(_id_to_answer(fields), str(problem))]
@@ -58,18 +61,43 @@ class CheckIn:
         return [BagSubmitted(bag)]
 
     def baggage_message(self, data: Data) -> list[Event]:
-        raise InputError("baggage messages are not read yet")
+        try:
+            fields = _strict(data)
+            if not isinstance(text := fields.get("message"), str):
+                raise InputError("message must be the text from BSM to ENDBSM")
+            messages = parse_bsm(text)
+        except InputError as problem:
+            tags = problem.tags if isinstance(problem, BsmError) else ()
+            return [BagRefused(tag, str(problem)) for tag in tags or [""]]
+        return [event for message in messages for event in self._events_of(message, fields)]
+
+    def _events_of(self, message: BaggageMessage, fields: Fields) -> list[Event]:
+        if message.change is Change.DELETE:
+            return [Order(Verb.CANCEL, tag) for tag in message.tags]
+        events: list[Event] = [BagRefused(UNREAD_TAG, "the tag was not read")] * bool(message.unread)
+        try:
+            self._count_tasks(len(message.tags))
+            bags = bags_of(message, fields.name("counter"), self._site.flights, self._now_s())
+        except InputError as problem:
+            if message.change is Change.CHANGE:  # the bag goes on to its old port, which somebody should know
+                self._complain(f"Ignored a change to bag {', '.join(message.tags[:3])}: {problem}")
+            return [*events, *(BagRefused(tag, str(problem)) for tag in message.tags)]
+        return [*events, *(BagAmended(bag) if message.change is Change.CHANGE else BagSubmitted(bag) for bag in bags)]
 
     def _with_flight(self, bag: Bag) -> Bag:
-        return replace(bag)
+        """What the task says wins over the table, and a task that names its port may name any flight."""
+        if bag.flight is None or (bag.port and flight_key(bag.flight) not in self._site.flights):
+            return bag
+        port, closes_s = resolve_flight(self._site.flights, bag.flight, self._now_s())
+        return replace(bag, port=bag.port or port, closes_s=closes_s if bag.closes_s is None else bag.closes_s)
 
-    def _count_task(self) -> None:
+    def _count_tasks(self, count: int) -> None:
         now_s = time.monotonic()
         self._backlog = max(self._backlog - (now_s - self._counted_s) * self.max_rate_hz, 0.0)
         self._counted_s = now_s
-        if self._backlog + 1 > self.max_rate_hz * _BURST_S:
+        if self._backlog + count > self.max_rate_hz * _BURST_S:
             raise InputError(f"tasks are coming faster than the limit of {self.max_rate_hz:g} a second; send it again")
-        self._backlog += 1
+        self._backlog += count
 
 
 def check_task(data: Data) -> None:

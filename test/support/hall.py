@@ -13,7 +13,7 @@ from std_msgs.msg import String
 
 from amr_task_allocator.ros import topics
 from amr_task_allocator.site.loader import load_site
-from support.ros import AMR_FLEET
+from support.ros import AMR_FLEET, ros_arguments
 from support.scripted_robots import ScriptedRobot
 
 ORIGIN_M, RESOLUTION_M, WIDTH, HEIGHT = (-4.0, -4.0), 0.1, 280, 160
@@ -50,8 +50,8 @@ class Hall:
         self.events = probe.collect_json(self.name(topics.TASK_EVENTS), topics.EVENTS)
         self.requests = probe.collect_json(self.name(topics.HANDOVER_REQUESTS), topics.EVENTS)
         self.state, self.node, self.robots = None, None, {}
-        probe.node.create_subscription(String, self.name(topics.STATE), self._see_state, topics.LATCHED)
-        self._publishers = {}
+        self._publishers, self._states = {}, None
+        self._watch_state()
 
     def name(self, topic):
         return f"{self.namespace}/{topic}"
@@ -66,10 +66,12 @@ class Hall:
         self.probe.node.create_timer(0.05, lambda: [robot.step() for robot in self.robots.values()])
         return list(self.robots.values())
 
-    def launch(self, *words, **parameters):
+    def launch(self, *words, prefix=(), **parameters):
         self.state = None
         parameters = {"site": self.site_path, "journal": self.journal, **QUICK, **parameters}
-        self.node = self.processes.node("allocator", *words, namespace=self.namespace, **parameters)
+        self.node = self.processes.spawn(
+            [*prefix, *AMR_FLEET, "allocator", *words, *ros_arguments(self.namespace, **parameters)]
+        )
 
     def start(self, *words, **parameters):
         self.launch(*words, **parameters)
@@ -86,6 +88,7 @@ class Hall:
         for publisher in self._publishers.values():  # each still counts the dead node as a subscriber
             self.probe.node.destroy_publisher(publisher)
         self._publishers.clear()
+        self._watch_state()
 
     def until(self, condition, timeout_s=60.0):
         def holds():
@@ -166,6 +169,13 @@ class Hall:
             finally:
                 child.kill()
             return child.returncode, *child.communicate()
+
+    def _watch_state(self):
+        if self._states is not None:  # it may hold a dead node's last word
+            self.probe.node.destroy_subscription(self._states)
+        self._states = self.probe.node.create_subscription(
+            String, self.name(topics.STATE), self._see_state, topics.LATCHED
+        )
 
     def _see_state(self, message):
         self.state = json.loads(message.data)

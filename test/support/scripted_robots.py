@@ -23,6 +23,7 @@ class Goal:
     pose: Pose
     handle: object
     ended: str = ""
+    feedbacks: int = 0
 
 
 class _Server(ActionServer):
@@ -40,7 +41,7 @@ class _Server(ActionServer):
 class ScriptedRobot:
     """`mode` is what it does with a goal: "arrive" (at once), "hold", "abort" or "reject".
 
-    Its odometry counts from `origin`. As in Nav2, a new goal ends the old one as ABORTED, unless `ends_preempted` is off.
+    Its odometry counts from `origin`. With `ends_preempted`, a new goal ends the old one as ABORTED, as in Nav2.
     """
 
     def __init__(self, node, name, start, spots, odom_frame="odom"):
@@ -55,6 +56,9 @@ class ScriptedRobot:
     @property
     def heading_for(self):
         return self.live[-1].spot if self.live else None
+
+    def refuses(self):
+        return self.mode == "reject"
 
     def start_server(self):
         self._server = _Server(
@@ -110,8 +114,9 @@ class ScriptedRobot:
             self.end("abort")
 
     def _consider(self, _):
-        self.rejections += self.mode == "reject"
-        return GoalResponse.REJECT if self.mode == "reject" else GoalResponse.ACCEPT
+        refuses = self.refuses()
+        self.rejections += refuses
+        return GoalResponse.REJECT if refuses else GoalResponse.ACCEPT
 
     def _take(self, handle):
         while self.live and self.ends_preempted:
