@@ -165,7 +165,7 @@ class DistanceField:
 
     @property
     def size_bytes(self) -> int:
-        return memoryview(self._lengths_m).nbytes
+        return len(self._lengths_m) if isinstance(self._lengths_m, bytes) else self._lengths_m.nbytes
 
     def packed(self) -> DistanceField:
         """The very same lengths in a fraction of the memory, for a field that is to be kept."""

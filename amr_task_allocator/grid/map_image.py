@@ -13,8 +13,9 @@ from PIL import Image, UnidentifiedImageError
 
 from amr_task_allocator import limits
 from amr_task_allocator.errors import InputError
+from amr_task_allocator.grid import pgm
 
-# Named, because among Pillow's other formats are some that start an outside program. PPM includes PGM and PBM.
+# Named, because among Pillow's other formats are some that start an outside program.
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF", "WEBP", "TGA")
 
 
@@ -27,15 +28,17 @@ class MapImage:
 
 
 def read_image(path: Path) -> MapImage:
-    Image.init()
     try:
         with warnings.catch_warnings(), path.open("rb") as file:
             if path.stat().st_size > limits.MAX_IMAGE_BYTES:
                 raise InputError(f"{path}: is larger than the limit of {limits.MAX_IMAGE_BYTES // limits.MIB} MiB")
             warnings.simplefilter("ignore")  # about size and metadata; the size is checked here
+            if header := pgm.read_header(file):
+                _check_size(path, header.width, header.height)
+                return MapImage(pgm.read_greys(file, header), None)
+            Image.init()
             image = Image.open(file, formats=[name for name in _FORMATS if name in Image.OPEN])
-            if image.width * image.height > limits.MAX_MAP_CELLS:
-                raise _too_large(path, f"{image.width} x {image.height} pixels")
+            _check_size(path, image.width, image.height)
             return _decode(image, path)
     except Image.DecompressionBombError:
         raise _too_large(path, "its size") from None
@@ -46,6 +49,11 @@ def read_image(path: Path) -> MapImage:
     # Pillow's decoders raise all of these for a broken file.
     except (OSError, ValueError, SyntaxError, EOFError, LookupError, TypeError, OverflowError, struct.error) as error:
         raise InputError(f"{path}: the image is damaged or cut short ({error})") from None
+
+
+def _check_size(path: Path, width: int, height: int) -> None:
+    if width * height > limits.MAX_MAP_CELLS:
+        raise _too_large(path, f"{width} x {height} pixels")
 
 
 def _too_large(path: Path, size: str) -> InputError:

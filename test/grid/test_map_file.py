@@ -120,6 +120,38 @@ def test_kinds_of_pgm(write, content):
     assert cells_of(write(content, image="floor.pgm")) == CELLS
 
 
+def test_a_pgm_gives_the_same_cells_as_a_png_however_it_is_spaced(write):
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        greys = rng.integers(0, 101, rng.integers(1, 9, 2)).astype(np.uint8)
+        gaps = rng.choice([" ", "\n", "\r\n", "\t ", " # 12 #\n", "\n#\r"], 3)
+        header = f"{gaps[0]}{greys.shape[1]}{gaps[1]}{greys.shape[0]}{gaps[2]}255\n".encode()
+        in_words = "".join(f"{grey}{rng.choice(gaps)}" for grey in greys.flat).encode()
+        expected = cells_of(write(greys, mode="raw"))
+        for content in (b"P5" + header + greys.tobytes(), b"P2" + header + in_words):
+            assert cells_of(write(content, image="floor.pgm", mode="raw")) == expected, seed
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"P2 2 2 255 0 0 0", "holds 3 of its 4 pixels"),
+        (b"P2 1 1 255 \n\n", "holds 0 of its 1 pixels"),
+        (b"P5 2 1 65535 abc", "holds 1 of its 2 pixels"),
+        (b"P2 2 1 255 0 256", "above 255"),
+        (b"P2 2 1 255 0 " + b"9" * 30, "above 255"),
+        (b"P2 2 1 255 0 -1", "not a whole number"),
+        (b"P5 0 1 255 ", "0 x 1 pixels"),
+        (b"P5 1 1 0 a", "0 for white"),
+        (b"P5 " + b"# " * 30_000, "header lacks"),
+    ],
+    ids=range(9),
+)
+def test_what_is_wrong_with_a_pgm_is_named(write, content, cause):
+    with pytest.raises(InputError, match=f"floor.pgm: the image is damaged.*{cause}"):
+        load_map(write(content, image="floor.pgm"))
+
+
 @pytest.mark.parametrize("suffix", ["png", "tiff"])
 def test_16_bits_are_scaled_not_clipped(write, suffix):
     assert cells_of(write(Image.fromarray(GREYS.astype(np.uint16) * 257), image=f"floor.{suffix}")) == CELLS
