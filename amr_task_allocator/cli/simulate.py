@@ -1,0 +1,94 @@
+"""Run a site's fleet through its bags without ROS."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from tqdm import tqdm
+
+from amr_task_allocator.cli.demand_options import add_demand_arguments, arrivals_from, demand_facts
+from amr_task_allocator.cli.output import emit, warn
+from amr_task_allocator.cli.settings_options import (
+    add_model_arguments,
+    add_settings_arguments,
+    options_from,
+    settings_from,
+)
+from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.journal.run_record import RunRecord
+from amr_task_allocator.journal.writer import check_replaceable, write_run
+from amr_task_allocator.resources import share_path
+from amr_task_allocator.sim.engine import simulate
+from amr_task_allocator.sim.result import Result, bag_row
+from amr_task_allocator.site.fleet import with_fleet
+from amr_task_allocator.site.loader import load_site
+
+TRACK_EVERY_S = 1.0
+BAGS_LISTED = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--site", type=Path, metavar="SITE.yaml", help="default: the shipped island")
+    parser.add_argument("--robots", type=int, metavar="N", help="default: the site's own")
+    parser.add_argument("--seed", type=int, default=0, help="for generated bags, hand-over times and alarms")
+    parser.add_argument("--out", type=Path, metavar="RUN.db", help="keep the run, for `report` and `history`")
+    add_demand_arguments(parser)
+    add_settings_arguments(parser)
+    add_model_arguments(parser, default_motion="free")
+
+
+def run(args: argparse.Namespace) -> int:
+    site_path = args.site or share_path("config/island.yaml")
+    site = load_site(site_path)
+    for warning in site.warnings:
+        warn(warning)
+    if args.robots is not None:
+        site = with_fleet(site, args.robots)
+    settings, options = settings_from(args), options_from(args, args.seed)
+    arrivals = arrivals_from(args, site, args.seed)
+    if args.out:
+        check_replaceable(args.out)
+        options = replace(options, track_every_s=TRACK_EVERY_S)
+    with tqdm(total=len(arrivals), unit="bag", delay=2, leave=False, disable=None) as progress:
+        result = simulate(site, arrivals, settings, options, progress.update)
+    facts = {"policy": settings.policy, "motion": options.motion, "seed": args.seed}
+    if args.out:
+        facts |= demand_facts(args) | result.figures | {"queueing_s": sum(result.queued_s.values())}
+        spots, radius_m = list(site.spots.values()), site.robot.radius_m
+        record = RunRecord(
+            site_path.stem, site.floor.map, spots, radius_m, result.tasks, result.tracks, facts, result.incidents
+        )
+        write_run(args.out, record)
+    data = {**facts, **result.summary(), "bags": [bag_row(task) for task in result.tasks]}
+    emit(args, data, _text(result, f"{settings.policy}, {options.motion} motion"))
+    return 1 if result.failed else 0
+
+
+def _text(result: Result, model: str) -> str:
+    figures = result.summary()
+    counts = ", ".join(f"{figures[name]} {name}" for name in ("diverted", "late", "failed") if figures[name])
+    lines = [
+        f"{result.delivered} of {result.submitted} bags delivered by {result.robots} robots ({model})"
+        + (f"; {counts}" if counts else ""),
+        f"running time      {result.running_time_s:.1f} s",
+    ]
+    if result.wait_mean_s is not None:
+        lines.append(f"wait              mean {result.wait_mean_s:.1f} s, 95th percentile {result.wait_p95_s:.1f} s")
+    lines.append(f"fleet busy        {result.busy_share:.0%}")
+    lines.append(f"allocation time   {result.allocation_time_s * 1000:.1f} ms")
+    if result.queued_s:
+        lines.append(f"lost to queues    {figures['queueing_s']:.0f} robot-seconds at stations")
+    if "giving_way_s" in figures:
+        lines.append(f"lost giving way   {figures['giving_way_s']:.0f} robot-seconds")
+        contacts = figures["robot_contacts"] + figures["wall_contacts"]
+        lines.append(f"closest approach  {figures['closest_approach_m']:.2f} m between bodies, {contacts:.0f} contacts")
+    if "lowest_battery" in figures:
+        lines.append(f"lowest battery    {figures['lowest_battery']:.0%}")
+    missing = [task for task in result.tasks if task.state not in (State.DELIVERED, State.DIVERTED)]
+    for task in missing[:BAGS_LISTED]:
+        lines.append(f"bag {task.id} is {task.state.value}: {task.reason or 'no robot could take it'}")
+    if len(missing) > BAGS_LISTED:
+        lines.append(f"and {len(missing) - BAGS_LISTED} more; --json lists them all")
+    return "\n".join(lines)
