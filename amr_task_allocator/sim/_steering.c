@@ -12,6 +12,7 @@
 #define SWERVE_STEPS 5   /* after these, a swerving plan runs parallel to the route */
 #define SIGHT_M 8.0
 #define NEAR_M 0.5        /* an aim this near needs a safe line, not a comfortable one */
+#define BORROWED_M 0.03
 #define ARRIVED_M 0.06
 #define ALIGNED_RAD 0.15
 #define STUCK_S 0.75      /* a robot held up for this long is one to drive round */
@@ -54,6 +55,11 @@ static double turn_for(const Limits *l, double error_rad) {
     return copysign(least(least(l->turn_radps, TURN_GAIN * size), sqrt(2 * EASE * l->turn_accel_radps2 * size)), error_rad);
 }
 
+/* Cornering is held to the same acceleration as braking. */
+static double sharpest_radps(const Limits *l, double speed_mps) {
+    return speed_mps * l->turn_radps > l->accel_mps2 ? l->accel_mps2 / speed_mps : l->turn_radps;
+}
+
 /* A robot that faces the wrong way turns first. */
 static double speed_for(const Limits *l, double error_rad, double left_m) {
     double braking_mps = least(APPROACH_GAIN * left_m, sqrt(2 * EASE * l->accel_mps2 * left_m));
@@ -62,14 +68,20 @@ static double speed_for(const Limits *l, double error_rad, double left_m) {
 
 /* ---- 1. Aim ---- */
 
-static int sees(const Fleet *f, const Robot *me, Point target, int in_comfort) {
+/* A robot wedged between another and a wall may borrow a little of the gap, to creep to the start of its route. */
+static double robot_keep_m(const Limits *l, const Robot *me, int waypoint) {
+    return l->robot_keep_m - (waypoint == 0 && me->speed_mps < 0.3 ? BORROWED_M : 0);
+}
+
+static int sees(const Fleet *f, const Robot *me, int waypoint, int in_comfort) {
     const Limits *l = &f->limits;
+    Point target = route_of(f, me)[waypoint].at;
     double length_m = apart_m(me->at, target), wall_m = l->wall_keep_m;
     Point way = towards(me->at, target, length_m);
     FOR_OTHERS(other, f, me) {
         if (!stands(other) || run_to_disc_m(other->at, l->robot_comfort_m, me->at, way, length_m) >= length_m) continue;
         double ends_m = least(apart_m(other->at, me->at), apart_m(other->at, target)) - 0.03;
-        double robot_m = in_comfort ? clamp(ends_m, l->robot_keep_m, l->robot_comfort_m - 0.08) : l->robot_keep_m;
+        double robot_m = in_comfort ? clamp(ends_m, l->robot_keep_m, l->robot_comfort_m - 0.08) : robot_keep_m(l, me, waypoint);
         if (run_to_disc_m(other->at, robot_m, me->at, way, length_m) < length_m) return 0;
     }
     if (in_comfort) {
@@ -87,14 +99,14 @@ static int take_aim(const Fleet *f, Robot *me) {
         double range_m = apart_m(me->at, route[me->aim].at);
         int next = (int)least(me->aim + (range_m < 2 * NEAR_M ? 1 : 3), me->count - 1);
         if (range_m > SIGHT_M) break;
-        if (range_m > ARRIVED_M && !sees(f, me, route[next].at, range_m > NEAR_M)) {
+        if (range_m > ARRIVED_M && !sees(f, me, next, range_m > NEAR_M)) {
             FOR_OTHERS(other, f, me)
                 if (stands(other) && apart_m(other->at, route[next].at) < f->limits.robot_keep_m) return 0;
             break;
         }
         me->aim = next;
     }
-    return me->aim > before || sees(f, me, route[me->aim].at, 0);
+    return me->aim > before || sees(f, me, me->aim, 0);
 }
 
 static double left_m(const Fleet *f, const Robot *me) {
@@ -108,7 +120,7 @@ typedef struct { Point at, facing; double yaw, speed_mps, driven_m; } Ghost;
 
 static Point ghost_step(const Limits *l, Ghost *ghost, double heading, double pace, double left) {
     double error = wrapped(heading - ghost->yaw), before_mps = ghost->speed_mps;
-    double turn = nudged(0, error, EASE * l->turn_radps * PLAN_STEP_S);
+    double turn = nudged(0, error, EASE * sharpest_radps(l, before_mps) * PLAN_STEP_S);
     if (fabs(turn) > 0.02) ghost->facing = unit(ghost->yaw += turn);
     double wanted_mps = least(pace * l->speed_mps, speed_for(l, error, most(left, 0)));
     ghost->speed_mps = nudged(before_mps, wanted_mps, l->accel_mps2 * PLAN_STEP_S);
@@ -247,24 +259,29 @@ static double free_m(const Fleet *f, const Robot *me, Point way) {
         int parts = (int)ceil(stretch_m / (l->robot_keep_m / 4));
         for (int part = 0; part <= parts; part++) {
             Point centre = along(other->at, other->facing, part ? stretch_m * part / parts : 0);
-            run_m = run_to_disc_m(centre, l->robot_keep_m, me->at, way, run_m);
+            run_m = run_to_disc_m(centre, robot_keep_m(l, me, me->aim), me->at, way, run_m);
         }
     }
     return run_m;
 }
 
-/* Returns the share of the wanted speed that other robots leave it. */
+/* The fastest that it may go if it turns like this now, and then straightens out as soon as it can. */
+static double safe_speed_mps(const Fleet *f, const Robot *me, double turn_radps, double dt_s) {
+    const Limits *l = &f->limits;
+    double run_on_rad = turn_radps * fabs(turn_radps) / (2 * l->turn_accel_radps2), braking = l->accel_mps2 * l->reaction_s;
+    double room_m = free_m(f, me, unit(me->yaw + turn_radps * dt_s));
+    if (fabs(run_on_rad) > 0.02) room_m = least(room_m, free_m(f, me, unit(me->yaw + turn_radps * dt_s + run_on_rad)));
+    return sqrt(braking * braking + 2 * l->accel_mps2 * room_m) - braking;
+}
+
+/* Returns the share of the wanted speed that walls and other robots leave it. */
 static double command(const Fleet *f, Robot *me, double wanted_mps, double wanted_radps, double dt_s) {
     const Limits *l = &f->limits;
     double slowest_mps = most(0, me->speed_mps - l->accel_mps2 * dt_s), turn_step = l->turn_accel_radps2 * dt_s;
-    double turn_radps = nudged(me->turn_radps, wanted_radps, turn_step), safe_mps = l->speed_mps;
-    if (wanted_mps > 0 || slowest_mps > 0) {
-        double room_m = free_m(f, me, unit(me->yaw + turn_radps * dt_s)), braking = l->accel_mps2 * l->reaction_s;
-        safe_mps = sqrt(braking * braking + 2 * l->accel_mps2 * room_m) - braking;
-        /* Too fast for where the turn leads: if it is freer straight on, brake along that line. */
-        if (safe_mps < slowest_mps - 0.1 && free_m(f, me, me->facing) > room_m)
-            turn_radps = nudged(me->turn_radps, 0, turn_step);
-    }
+    double turn_radps = nudged(me->turn_radps, nudged(0, wanted_radps, sharpest_radps(l, slowest_mps)), turn_step);
+    double safe_mps = wanted_mps > 0 || slowest_mps > 0 ? safe_speed_mps(f, me, turn_radps, dt_s) : 0;
+    /* Too fast for where that leads: brake along the line that it and the others last counted on. */
+    if (safe_mps < slowest_mps) turn_radps = nudged(me->turn_radps, 0, turn_step);
     me->turn_radps = turn_radps;
     me->speed_mps = nudged(me->speed_mps, least(wanted_mps, safe_mps), l->accel_mps2 * dt_s);
     return wanted_mps > safe_mps ? safe_mps / wanted_mps : 1;

@@ -2,6 +2,7 @@
 #include "steering_walls.h"
 
 #define SEED_REACH 3     /* nodes, around the start */
+#define WEDGED_M 0.045   /* the first hop may pass this much nearer a robot; see BORROWED_M in _steering.c */
 #define HASTE 1.1        /* weight of the estimate: it stops the search from fanning out over equal routes */
 #define CLOSED (-1.0f)   /* as a toll: finished with, or not to be entered */
 
@@ -93,7 +94,7 @@ static int seed(Search *s) {
             Point way = towards(s->start, at, length_m);
             double run_m = run_to_wall_m(&s->walls, s->start, way, length_m, s->wall_keep_m - 0.01);
             for (Py_ssize_t i = 0; i < s->robots.len / (Py_ssize_t)sizeof(Point); i++)
-                run_m = run_to_disc_m(((const Point *)s->robots.buf)[i], s->robot_keep_m, s->start, way, run_m);
+                run_m = run_to_disc_m(((const Point *)s->robots.buf)[i], s->robot_keep_m - WEDGED_M, s->start, way, run_m);
             if (run_m >= length_m && !offer(s, index, -1, length_m * toll)) return 0;
         }
     return 1;
