@@ -1,0 +1,60 @@
+"""The real allocator, loopback fleet and source over real DDS: many robots, and two islands at once."""
+
+import pytest
+
+from support.sites import site_from_ascii, write_site
+
+pytestmark = pytest.mark.ros
+
+
+def start_island(processes, site, folder, namespace=None, clock=False, speedup=1, **bags):
+    """Returns the source, which ends when every bag has."""
+    common = {"site": site, "namespace": namespace}
+    processes.node("loopback", clock=clock, speedup=speedup, max_lead_s=2, odom_rate_hz=2, **common)
+    processes.node("allocator", use_sim_time=clock, state_period_s=0.05, journal=folder / "journal.sqlite", **common)
+    return processes.node("source", use_sim_time=clock, exit_when_done=True, **bags, **common)
+
+
+def deliveries(events):
+    return [event for event in events if event["state"] == "delivered" and not event["repeat"]]
+
+
+def test_a_hundred_robots_work_under_one_node(processes, probe, tmp_path):
+    aisle, wall = f"#{'.' * 61}#", "#" * 63
+    counters, robots, ports = (f"#{f'.{letter}.' * 20}.#" for letter in "CRP")
+    rows = [wall, counters, *[aisle] * 3, *[robots, aisle, aisle] * 5, aisle, ports, wall]
+    hall = site_from_ascii("\n".join(rows), handover_s=1, speed_mps=2, derive_waiting=True)
+    assert len(hall.robots) == 100
+    events, states = probe.collect_json("checkin/task_events"), probe.collect_json("fleet/state", qos=1)
+    bags = {"count": 120, "rate_per_h": 1e6}
+    source = start_island(processes, write_site(hall, tmp_path), tmp_path, clock=True, speedup=20, **bags)
+
+    probe.wait_until(lambda: source.poll() is not None, 500, what=lambda: states[-1:])
+    assert source.returncode == 0
+    probe.wait_until(lambda: len(deliveries(events)) >= 120, what="the last events")
+    assert len({event["id"] for event in deliveries(events)}) == len(deliveries(events)) == 120
+    assert len({event["robot"] for event in deliveries(events)}) == 100
+    assert [robot["name"] for robot in states[-1]["robots"] if robot["trouble"]] == []
+
+
+def test_two_islands_run_side_by_side_without_cross_talk(processes, probe, tmp_path):
+    """Station names and bag ids are the same on both, so a message that crossed over would be acted on."""
+    hall = site_from_ascii("########\n#C.C..P#\n#......#\n#R..R..#\n########", handover_s=0.2, speed_mps=4)
+    islands = {}
+    for name, count in (("east", 3), ("west", 5)):
+        (folder := tmp_path / name).mkdir()
+        robots = {f"{name}_{robot.name}": {"start": list(robot.start)} for robot in hall.robots.values()}
+        events = probe.collect_json(f"/{name}/checkin/task_events")
+        bags = {"count": count, "rate_per_h": 1e5, "first_tag": 1}
+        source = start_island(processes, write_site(hall, folder, robots=robots), folder, f"/{name}", **bags)
+        islands[name] = (count, robots, events, source)
+
+    for count, robots, events, source in islands.values():
+        probe.wait_until(lambda source=source: source.poll() is not None, 180, what=source.output)
+        assert source.returncode == 0
+        probe.wait_until(lambda events=events, count=count: len(deliveries(events)) >= count, what="the last events")
+        assert sorted(int(event["id"]) for event in deliveries(events)) == list(range(1, count + 1))
+        assert {int(event["id"]) for event in events} == set(range(1, count + 1))
+        assert {event["robot"] for event in events} <= {*robots, None}
+    shared = {name for name, _ in probe.node.get_topic_names_and_types() if not name.startswith(("/east", "/west"))}
+    assert shared <= {"/clock", "/diagnostics", "/parameter_events", "/rosout"}
