@@ -19,6 +19,8 @@ class Intake:
     def submit(self, bag: Bag) -> None:
         island = self._island
         if (known := self._ledger.find(bag.id)) is not None:
+            if known.bag.counter != bag.counter:
+                island.warn(f"{bag.counter} sent the id {bag.id} of a bag from {known.bag.counter}; no robot is sent")
             differs = (known.bag.counter, known.bag.port) != (bag.counter, bag.port)
             self._repeat(known, f"this id is the bag from {known.bag.counter} to {known.bag.port}" if differs else "")
         elif problem := self._problem_with(bag):

@@ -20,7 +20,9 @@ class CostTable:
         self.floor = site.floor if floor is None else floor
         self.speed_mps = site.robot.speed_mps
         self.fields = {
-            name: self.floor.field_to(spot.pose.x, spot.pose.y) for name, spot in site.spots.items() if spot.is_station
+            name: self.floor.field_to(spot.pose.x, spot.pose.y).packed()
+            for name, spot in site.spots.items()
+            if spot.is_station
         }
         self.cells: dict[str, int] = {}  # of the spots that a robot can stand on
         for name, spot in site.spots.items():
@@ -31,10 +33,10 @@ class CostTable:
 
     def drive_s(self, cell: int, station: str) -> float:
         """Infinite when there is no route."""
-        return float(self.fields[station].lengths_m.item(cell)) / self.speed_mps
+        return self.fields[station].length_at(cell) / self.speed_mps
 
     def drives_s(self, cells: NDArray[np.intp], station: str) -> NDArray[np.float64]:
-        times_s: NDArray[np.float64] = self.fields[station].lengths_m.take(cells) * np.float64(1 / self.speed_mps)
+        times_s: NDArray[np.float64] = self.fields[station].lengths_at(cells) * np.float64(1 / self.speed_mps)
         return times_s.astype(np.float64, copy=False)
 
     def between_s(self, spot: str, station: str) -> float:

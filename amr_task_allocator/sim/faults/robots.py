@@ -1,0 +1,87 @@
+"""Robots with Nav2's habits, and the faults that fleets meet."""
+
+from __future__ import annotations
+
+import random
+
+from amr_task_allocator.dispatch.commands import GoTo, Stop
+from amr_task_allocator.dispatch.events import Event, GoalAnswered, GoalEnded, Outcome, Stopped
+from amr_task_allocator.sim.faults.network import Network
+from amr_task_allocator.sim.faults.scenario import Fault, Scenario
+from amr_task_allocator.sim.point_motion import PointMotion
+from amr_task_allocator.site.model import Pose
+
+DEAF = {Fault.NO_SERVER, Fault.CUT_OFF, Fault.DEAD}
+UNSEEN = {Fault.MUTE, Fault.CUT_OFF, Fault.DEAD}
+EARLY_ENDS = {Fault.ABORTS: Outcome.ABORTED, Fault.LIES: Outcome.SUCCEEDED, Fault.BABBLES: Outcome.UNKNOWN}
+
+
+class Robots:
+    def __init__(self, scenario: Scenario, network: Network, rng: random.Random) -> None:
+        self._scenario, self._network, self._rng = scenario, network, rng
+        self.motion = PointMotion(scenario.hall.site, scenario.hall.costs)
+        self.goals: dict[str, GoTo] = {}  # running on the robots, whatever the allocator believes
+        self.deaf_since_s: dict[str, float] = {}  # from the first command that it missed
+        self._faults: dict[str, Fault] = {}
+        self._orphaned: set[str] = set()  # their goals' sender has crashed
+        self._now_s = 0.0
+
+    def advance(self, now_s: float) -> dict[str, Pose]:
+        """Returns the poses that reach the allocator."""
+        has_moved_on, self._now_s = now_s > self._now_s, now_s
+        for robot, _ in self.motion.advance(now_s):
+            self._end(robot, Outcome.SUCCEEDED)
+        before = self._faults
+        self._faults = {
+            spell.robot: spell.fault for spell in self._scenario.spells if spell.from_s <= now_s < spell.until_s
+        }
+        for robot, goal in list(self.goals.items()):
+            fault = self._faults.get(robot)
+            if fault in (Fault.NO_SERVER, Fault.DEAD):  # a restarted server has forgotten the goal
+                self.motion.stop(robot)
+                del self.goals[robot]
+            elif fault in EARLY_ENDS and has_moved_on and self._rng.random() < 0.5:
+                self._end(robot, EARLY_ENDS[fault])
+            elif fault is Fault.STUCK:
+                self.motion.stop(robot)
+            elif before.get(robot) is Fault.STUCK:
+                self.motion.go_to(robot, goal.spot.pose)
+        return {robot: pose for robot, pose in self.motion.poses().items() if self._faults.get(robot) not in UNSEEN}
+
+    def command(self, command: GoTo | Stop) -> None:
+        robot, fault = command.robot, self._faults.get(command.robot)
+        if fault in DEAF:
+            self.deaf_since_s.setdefault(robot, self._now_s)
+        elif isinstance(command, Stop):
+            self.deaf_since_s.pop(robot, None)
+            self._end(robot, Outcome.CANCELLED)
+            self._reply(robot, Stopped(robot, command.stop_id))
+        elif fault is Fault.REJECTS:
+            self._reply(robot, GoalAnswered(robot, command.goal_id, False))
+        else:
+            self._accept(command, is_stuck=fault is Fault.STUCK)
+
+    def _accept(self, goal: GoTo, is_stuck: bool) -> None:
+        robot = goal.robot
+        was_arriving = robot in self.goals and 0 < self.motion.remaining_m(robot) < 1.0
+        self._reply(robot, GoalAnswered(robot, goal.goal_id, True))
+        self._end(robot, Outcome.ABORTED)  # that is all that Nav2 says of a preempted goal
+        self.goals[robot] = goal
+        if was_arriving and self._rng.random() < 0.5:
+            self._end(robot, Outcome.SUCCEEDED)  # the old arrival, credited to the new goal
+        elif not is_stuck and not self.motion.go_to(robot, goal.spot.pose):
+            self._end(robot, Outcome.ABORTED)
+
+    def lose_sender(self) -> None:
+        self._orphaned = set(self.goals)
+        self._network.drop(lambda event: isinstance(event, GoalAnswered | GoalEnded | Stopped))
+
+    def _end(self, robot: str, outcome: Outcome) -> None:
+        self.motion.stop(robot)
+        if (goal := self.goals.pop(robot, None)) is not None and robot not in self._orphaned:
+            self._reply(robot, GoalEnded(robot, goal.goal_id, outcome))
+        self._orphaned.discard(robot)
+
+    def _reply(self, robot: str, event: Event) -> None:
+        if self._faults.get(robot) not in DEAF:
+            self._network.send(self._now_s, event)
