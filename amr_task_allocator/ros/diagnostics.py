@@ -55,18 +55,14 @@ def diagnostics(snapshot: Snapshot, stamp: Time, node_name: str, faults: Sequenc
 def _allocator_status(snapshot: Snapshot, prefix: str, faults: Sequence[str]) -> DiagnosticStatus:
     judged = verdict(snapshot)
     errors = [*faults, *snapshot.alarms]
-    warnings = [f"{name} is cut off" for name in snapshot.cut_off_stations]
-    if snapshot.figures.at_risk:
-        warnings.append(f"bags at risk of missing their flight: {snapshot.figures.at_risk}")
     if errors or (judged is Verdict.NO_ROBOTS and snapshot.figures.waiting):
         level = DiagnosticStatus.ERROR
-    elif warnings or judged not in (Verdict.KEEPING_UP, Verdict.BUSY):
+    elif judged not in (Verdict.KEEPING_UP, Verdict.BUSY):
         level = DiagnosticStatus.WARN
     else:
         level = DiagnosticStatus.OK
-    notes = [*errors, *warnings]
-    if len(notes) > _ALARMS_LISTED:
-        notes[_ALARMS_LISTED:] = [f"and {len(notes) - _ALARMS_LISTED} more"]
+    if len(errors) > _ALARMS_LISTED:
+        errors[_ALARMS_LISTED:] = [f"and {len(errors) - _ALARMS_LISTED} more"]
     values = {
         "policy": snapshot.policy,
         "paused": snapshot.paused,
@@ -74,7 +70,7 @@ def _allocator_status(snapshot: Snapshot, prefix: str, faults: Sequence[str]) ->
         "closed_stations": ", ".join(snapshot.closed_stations),
         "cut_off_stations": ", ".join(snapshot.cut_off_stations),
     }
-    return _status(level, f"{prefix}: allocator", "; ".join([judged.value, *notes]), prefix, values)
+    return _status(level, f"{prefix}: allocator", "; ".join([judged.value, *errors]), prefix, values)
 
 
 def _robot_status(robot: RobotStatus, prefix: str) -> DiagnosticStatus:

@@ -15,6 +15,7 @@ from amr_task_allocator.ros.markers_board import DUTY_COLOURS, draw_board, draw_
 from amr_task_allocator.ros.markers_map import draw_floor, spot_half_m
 from amr_task_allocator.ros.markers_pen import Pen, beside, duration, outline, point, shown
 from amr_task_allocator.ros.markers_routes import Routes
+from amr_task_allocator.ros.markers_view import text_height_m
 from amr_task_allocator.site.costs import CostTable
 
 _BAGS_DRAWN = 5  # at each counter; its label has the full count
@@ -42,9 +43,7 @@ class _Scene:
         self._frame_id = frame_id
         self._routes = Routes(costs)
         self._radius_m = max(self._site.robot.radius_m, 0.15)
-        left, right, bottom, top = costs.floor.map.extent_m
-        # Legible with the whole map in view, but on a large map no bigger than fits between stations.
-        self._text_m = min(max((right - left) / 64, (top - bottom) / 44, 0.25), 1.0)
+        self._text_m = text_height_m(costs.floor.map)
 
         erase = Marker(action=Marker.DELETEALL)
         erase.header.frame_id = frame_id
