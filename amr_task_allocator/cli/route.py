@@ -30,6 +30,9 @@ def run(args: argparse.Namespace) -> int:
     warnings = floor_map.warnings + (keepout.warnings if keepout else ())
     for warning in warnings:
         warn(f"warning: {warning}")
+    inputs = floor_map.files + (keepout.files if keepout else ())
+    if args.png and args.png.exists() and any(map(args.png.samefile, inputs)):
+        raise InputError(f"--png {args.png} would overwrite a file of the map itself; choose another name")
     floor = Floor(floor_map, args.radius, args.allow_unknown, keepout)
     obstacles = []
     for option, (x, y) in (("--from", args.start), ("--to", args.goal)):

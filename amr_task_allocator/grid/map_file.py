@@ -65,12 +65,13 @@ def load_map(path: str | Path) -> OccupancyMap:
     resolution_m = _resolution_m(keys)
     origin_m = _origin_m(keys, warnings)
     shading = _shading(keys)
-    image = read_image(_find_image(keys, path.parent, warnings))
+    image_path = _find_image(keys, path.parent, warnings)
+    image = read_image(image_path)
     cells = shading.values()[image.grey[::-1]]
     if image.transparent is not None and shading.mode != "raw":
         cells[image.transparent[::-1]] = UNKNOWN
     warnings.extend(_doubts_about_shading(keys, shading, image))
-    return OccupancyMap(np.ascontiguousarray(cells), resolution_m, origin_m, tuple(warnings))
+    return OccupancyMap(np.ascontiguousarray(cells), resolution_m, origin_m, tuple(warnings), (path, image_path))
 
 
 def save_map(map: OccupancyMap, yaml_path: str | Path) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ class OccupancyMap:
     resolution_m: float
     origin_m: tuple[float, float] = (0.0, 0.0)
     warnings: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()  # that it was read from
 
     @property
     def width(self) -> int:

@@ -62,6 +62,12 @@ def test_route_says_what_is_wrong(capsys, hall, options, status, message):
     assert found == status and message in err
 
 
+def test_the_picture_never_replaces_the_maps_own_image(capsys, hall):
+    before = hall.with_suffix(".pgm").read_bytes()
+    status, _, err = run(capsys, "route", hall, *BELOW_THE_WALL, "--png", hall.with_suffix(".pgm"))
+    assert status == 2 and "would overwrite" in err and hall.with_suffix(".pgm").read_bytes() == before
+
+
 def test_the_picture_shows_the_route_or_what_blocks_it(capsys, hall, tmp_path):
     def pixels_of(colour):
         return (np.asarray(Image.open(picture).convert("RGB")) == colour).all(axis=2).sum()
