@@ -28,7 +28,7 @@ def measure():
 
 
 def write_site(folder):
-    """A hall of 100 by 100 m with pillars: nearly every cell is reachable, which is the worst case."""
+    """A hall of 100 by 100 m with 72 pillars, and floor everywhere else."""
     cells = np.pad(np.zeros((1992, 1992), np.int8), 4, constant_values=OCCUPIED)
     for row in range(300, 1800, 200):
         for column in range(200, 1900, 200):

@@ -31,6 +31,7 @@ def main():
     known = sorted(path.name.removesuffix("_speed.py") for path in FOLDER.glob("*_speed.py"))
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(known)} (default: all)")
+    parser.add_argument("--update", type=Path, metavar="PAGE.md", help="replace the results on this page as well")
     parser.add_argument("--rows-to", type=Path, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if unknown := set(args.parts) - set(known):
@@ -40,7 +41,10 @@ def main():
     rows, gaps = [], []
     for part in args.parts or known:
         measure_apart(part, rows, gaps)
-    print(table(rows), f"{machine()}.", *(f"Not measured: {gap}." for gap in gaps), sep="\n\n")
+    results = "\n\n".join([table(rows), f"{machine()}.", *(f"Not measured: {gap}." for gap in gaps)])
+    print(results)
+    if args.update:
+        update_page(args.update, results)
     return int(bool(gaps) or not all(row.holds for row in rows))
 
 
@@ -90,6 +94,14 @@ def table(rows):
         figure = f"{row.figure:.{0 if row.figure >= 100 else 1 if row.figure >= 5 else 2}f}{row.unit}"
         lines.append(f"| {row.work} | {row.ours} | {row.peer} | {figure} | {target} | {'yes' if row.holds else 'NO'} |")
     return "\n".join(lines)
+
+
+def update_page(page, results):
+    before, opening, rest = page.read_text(encoding="utf-8").partition("<!-- results -->")
+    _, closing, after = rest.partition("<!-- end of results -->")
+    if not closing:
+        sys.exit(f"{page} has no marked place for results")
+    page.write_text(f"{before}{opening}\n\n{results}\n\n{closing}{after}", encoding="utf-8")
 
 
 def machine():
