@@ -41,6 +41,8 @@ class _Times(NamedTuple):
 def read_bag_list(path: str | Path, site: Site) -> list[Arrival]:
     """In order of time. Seconds stay as written; clock times and dates count from the first bag."""
     table = read_table(path, _HEADINGS, required=("id", "time", "counter", *(() if site.flights else ("port",))))
+    if not site.spots.keys().isdisjoint(table.others):
+        raise table.error(None, "a bag's row has run into the header; start it on a line of its own")
     if not table.columns["counter"][-1]:
         table.drop_totals()
     ids = _checked_ids(table)

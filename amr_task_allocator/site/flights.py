@@ -22,6 +22,8 @@ FLIGHT_HEADINGS = ("flight number", "flight no")
 PORT_HEADINGS = ("sorting port", "chute")
 
 _HEADINGS = {"flight": FLIGHT_HEADINGS, "port": PORT_HEADINGS, "closes": CLOSES_HEADINGS, "date": ()}
+# 0630, 6.30, or a spreadsheet's share or count of days
+_TIME_AS_NUMBER = re.compile(r"[0-2]?\d[.,]?[0-5]\d|0[.,]\d+|[45]\d{4}[.,]\d{2,}")
 _LATE_FOR_S = 6 * 3600.0  # for this long after a closing, a bag is late for it and not early for the next
 _WALL_CLOCK_FROM_S = 1e9  # a clock that reads less is a simulated one
 
@@ -101,9 +103,10 @@ def _are_on_other_days(one: Flight, other: Flight) -> bool:
 def _closings(table: Table) -> list[Flight]:
     cells = table.optional("closes")
     if is_number(next(filter(None, cells), "")):
-        for row, cell in enumerate(cells):
-            if re.fullmatch(r"0\d{3}|0[.,]\d{3,}|[45]\d{4}[.,]\d{3,}", cell):
-                raise table.error(row, f"closes {quoted(cell)} looks like a time saved as a number; write it as 06:30")
+        if all(_TIME_AS_NUMBER.fullmatch(cell) for cell in cells if cell):
+            cell = next(filter(None, cells))
+            advice = "write a time of day like 06:30, or seconds like 1200.0"
+            raise table.error(cells.index(cell), f"closes {quoted(cell)} looks like a time saved as a number; {advice}")
         return [Flight("", closes_s) for closes_s in read_numbers(table, "closes", cells)]
     cells = with_dates(table, cells)
     moments = read_moments(table, {"closes": cells}, relative=False)

@@ -85,6 +85,7 @@ def read_table(path: str | Path, headings: Mapping[str, Sequence[str]], required
     _name_columns(table, header[:width], cells_by_column, names)
     if not lines:
         raise table.error(None, "there are no rows below the header")
+    _check_title(table, text, [column[0] for column in cells_by_column])
     return table
 
 
@@ -96,6 +97,18 @@ def _check_size(text: str, source: str) -> None:
     if long := re.search(f"^.{{{MAX_LINE_CHARS + 1}}}", text, re.MULTILINE):
         line = text.count("\n", 0, long.start()) + 1
         raise InputError(f"{source}:{line}: this line is longer than the limit of {MAX_LINE_CHARS:,} characters")
+
+
+def _check_title(table: Table, text: str, first_row: Sequence[str]) -> None:
+    """A sheet that was sorted with its header has rows above it, which must not pass for a title."""
+    for line, written in enumerate(text.split("\n", table.header_line)[: table.header_line - 1], 1):
+        cells = next(csv.reader([written], delimiter=table.separator))
+        pairs = [(above, below) for above, below in zip(cells, first_row, strict=False) if above.strip() and below]
+        digits = [(bool(re.search(r"\d", above)), bool(re.search(r"\d", below))) for above, below in pairs]
+        is_alike = all(above == below for above, below in digits) and any(above for above, _ in digits)
+        if is_alike and len(pairs) >= max(2, min(4, sum(map(bool, first_row)))):
+            cause = f"this looks like a row of the table, but the header is below it, on line {table.header_line}"
+            raise InputError(f"{table.source}:{line}: {cause}")
 
 
 def _folded(heading: str) -> str:

@@ -5,7 +5,8 @@ const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("run").textContent);
 const style = getComputedStyle(document.body);
 const colours = Object.fromEntries(
-  ["ink", "soft", "loaded", "empty", "idle", "queue", "trouble"].map((name) => [name, style.getPropertyValue(`--${name}`)]),
+  ["ink", "soft", "loaded", "empty", "idle", "queue", "trouble", "charge"]
+    .map((name) => [name, style.getPropertyValue(`--${name}`)]),
 );
 const STATION_COLOURS = { counter: "#fde7cf", lane: "#e6dcfb", port: "#d5f1df", inspection: "#fbdde6", charger: "#fdf3b8" };
 const SPEEDS = [1, 5, 10, 30, 60, 300, 1000];
@@ -105,7 +106,7 @@ function drawSpot(pen, spot, radius) {
   const [x, y] = onScreen(spot);
   if (spot.kind === "waiting") return disc(pen, [x, y], 1.5, colours.idle);
   disc(pen, [x, y], radius + 2, STATION_COLOURS[spot.kind], colours.idle);
-  if (spot.kind === "parking" || view.scale < 8) return;
+  if (spot.kind === "parking" || spot.kind === "charger" || view.scale < 8) return;
   // On the hardware, where no robot will cover it.
   const ahead = radius + Math.max(14, 0.85 * view.scale);
   label(pen, spot.name, [x + ahead * Math.cos(spot.yaw), y - ahead * Math.sin(spot.yaw)], "#fff", "#475569");
@@ -124,9 +125,16 @@ function drawRobot(pen, robot, pose, bag, radius) {
   disc(pen, [x, y], radius, colour, colours.ink);
   disc(pen, [x + 0.55 * radius * Math.cos(pose.yaw), y - 0.55 * radius * Math.sin(pose.yaw)], radius / 4, "#fff");
   const charge = robot.battery?.[Math.round((view.time / run.span) * (robot.battery.length - 1))];
-  if (robots.length <= 40 || bag === view.followed) {
-    label(pen, robot.name + (charge === undefined ? "" : ` ${charge}%`), [x, y + radius + 9], colours.ink);
-  }
+  if (charge !== undefined) drawCharge(pen, [x, y], radius + 2.5, charge);
+  const away = Math.sin(pose.yaw) < -0.9 && !pose.moving ? -1 : 1; // from the station that it faces
+  if (robots.length <= 40 || bag === view.followed) label(pen, robot.name, [x, y + away * (radius + 11)], colours.ink);
+}
+
+function drawCharge(pen, [x, y], radius, percent) {
+  pen.beginPath();
+  pen.arc(x, y, radius, -Math.PI / 2, (percent / 50 - 0.5) * Math.PI);
+  Object.assign(pen, { strokeStyle: percent < 20 ? colours.trouble : colours.charge, lineWidth: 2 });
+  pen.stroke();
 }
 
 function hasStoppedForGood({ xs, ys }, pose) {

@@ -50,7 +50,6 @@ def _page(figures: RunFigures) -> str:
         element("title", f"{figures.record.title}: fleet report"),
         element("style", _asset("report.css")),
     )
-    use, batteries = sections.robot_use(figures), sections.batteries(figures)
     main = element(
         "main",
         element("header", element("h1", figures.record.title), element("p", _subtitle(figures))),
@@ -60,7 +59,8 @@ def _page(figures: RunFigures) -> str:
         sections.replay(figures),
         sections.waits_over_time(figures),
         sections.waits_by_counter(figures),
-        element("div", use, batteries, class_="pair") if batteries else use,
+        sections.robot_use(figures),
+        sections.batteries(figures),
         sections.late_or_at_risk(figures),
         sections.diverted(figures),
         sections.incidents(figures),

@@ -8,16 +8,16 @@ from collections.abc import Mapping, Sequence
 
 from amr_task_allocator.views.report_markup import Markup, element, joined
 
-_WIDTH, _HEIGHT = 560.0, 210.0
+_HEIGHT = 210.0
 _LEFT, _RIGHT, _TOP, _BOTTOM = 54.0, 24.0, 10.0, 24.0
-_MOST_LABELS = 7
+_LABEL_WIDTH = 80
 
 
 class Chart:
     """The x axis counts periods: period 2 runs from x = 2 to x = 3."""
 
-    def __init__(self, title: str, labels: Sequence[str], highest: float, unit: str = "") -> None:
-        self._title, self._labels, self._unit = title, labels, unit
+    def __init__(self, title: str, labels: Sequence[str], highest: float, unit: str = "", width: float = 560) -> None:
+        self._title, self._labels, self._unit, self._width = title, labels, unit, width
         rough = max(highest, 4.0) / 4
         power = 10 ** math.floor(math.log10(rough))
         self._step = next(power * factor for factor in (1, 2, 2.5, 5, 10) if power * factor >= rough)
@@ -49,20 +49,20 @@ class Chart:
         axes = []
         for value in (self._step * count for count in range(round(self._top / self._step) + 1)):
             y = self._y(value)
-            axes.append(element("line", x1=_LEFT, x2=_WIDTH - _RIGHT, y1=y, y2=y))
+            axes.append(element("line", x1=_LEFT, x2=self._width - _RIGHT, y1=y, y2=y))
             axes.append(element("text", f"{value:,g}{self._unit}", x=_LEFT - 8, y=y + 4, text_anchor="end"))
-        for index in range(0, len(self._labels), math.ceil(len(self._labels) / _MOST_LABELS)):
+        for index in range(0, len(self._labels), math.ceil(len(self._labels) * _LABEL_WIDTH / self._width)):
             x, floor = self._x(index), self._y(0)
             axes.append(element("line", x1=x, x2=x, y1=floor, y2=floor + 5))
             axes.append(element("text", self._labels[index], x=x, y=_HEIGHT - 5, text_anchor="middle"))
-        box = f"0 0 {_WIDTH:g} {_HEIGHT:g}"
+        box = f"0 0 {self._width:g} {_HEIGHT:g}"
         return element("svg", joined(axes), joined(self._marks), viewBox=box, role="img", aria_label=self._title)
 
     def _tip(self, index: int, value: float) -> Markup:
         return element("title", f"from {self._labels[index]}: {round(value, 1):,g}{self._unit}")
 
     def _x(self, periods: float) -> float:
-        return _LEFT + (_WIDTH - _LEFT - _RIGHT) * periods / len(self._labels)
+        return _LEFT + (self._width - _LEFT - _RIGHT) * periods / len(self._labels)
 
     def _y(self, value: float) -> float:
         return _HEIGHT - _BOTTOM - (_HEIGHT - _TOP - _BOTTOM) * max(value, 0.0) / self._top

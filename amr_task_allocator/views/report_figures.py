@@ -99,17 +99,17 @@ class RunFigures:
 
     def period_labels(self) -> list[str]:
         starts_s = (self.first_period_s + index * self.period_s for index in range(self.periods))
-        return [self.clock(start_s, seconds=self.period_s < 600 and not self._by_minutes) for start_s in starts_s]
+        seconds = self.period_s < (60 if self.is_time_of_day else 3600)
+        return [self.clock(start_s, seconds=seconds) for start_s in starts_s]
 
-    @property
-    def _by_minutes(self) -> bool:
-        return self.is_time_of_day and self.period_s >= 60
+    def period_of(self, task: Task) -> int:
+        return int((task.arrived_s - self.first_period_s) // self.period_s)
 
     def by_period(self, tasks: Sequence[Task]) -> list[list[Task]]:
-        """By when they arrived."""
-        groups: list[list[Task]] = [[] for _ in range(self.periods)]
+        """By when they arrived, up to the period of the run's last arrival."""
+        groups: list[list[Task]] = [[] for _ in range(self.period_of(self.tasks[-1]) + 1)]
         for task in tasks:
-            groups[int((task.arrived_s - self.first_period_s) // self.period_s)].append(task)
+            groups[self.period_of(task)].append(task)
         return groups
 
     def late_by_s(self, task: Task) -> float | None:

@@ -38,7 +38,7 @@ def headline(figures: RunFigures) -> Markup:
 
 
 def tiles(figures: RunFigures) -> Markup:
-    values = {"delivered": f"{figures.states[State.DELIVERED]:,} of {len(figures.tasks):,}"}
+    values = {"delivered": f"{figures.states[State.DELIVERED]:,}"}
     if waits := figures.waits:
         values["mean wait"] = duration(waits.mean_s)
         values["95% waited at most"] = duration(waits.p95_s)
@@ -46,9 +46,9 @@ def tiles(figures: RunFigures) -> Markup:
     if figures.running_time_s is not None:
         values["running time"] = duration(figures.running_time_s)
     if figures.busy_share is not None:
-        values["fleet busy"] = f"{figures.busy_share:.0%}"
+        values["robot use"] = f"{figures.busy_share:.0%}"
     if any(task.bag.closes_s is not None for task in figures.tasks):
-        values["late for their flight"] = f"{sum(figures.late_by_s(task) is not None for task in figures.tasks):,}"
+        values["late bags"] = f"{sum(figures.late_by_s(task) is not None for task in figures.tasks):,}"
     if levels := [use.lowest_battery for use in figures.robots.values() if use.lowest_battery is not None]:
         values["lowest battery"] = f"{min(levels):.0%}"
     boxes = (element("div", element("dt", name), element("dd", value)) for name, value in values.items())
@@ -75,7 +75,8 @@ def replay(figures: RunFigures) -> Markup:
         ("empty", "driving empty"),
         ("idle", "standing"),
         ("trouble", "bag stranded"),
-        ("queue", "bags waiting, at a counter and over time"),
+        ("queue", "bags waiting"),
+        *[("charge", "charge left")] * any(use.lowest_battery is not None for use in figures.robots.values()),
     )
     is_cut = len(figures.tasks) > MOST_BAGS
     return _card(
@@ -93,7 +94,8 @@ def replay(figures: RunFigures) -> Markup:
 def waits_over_time(figures: RunFigures) -> Markup:
     if not figures.tasks:
         return _NOTHING
-    labels, groups = figures.period_labels(), figures.by_period(figures.tasks)
+    groups = figures.by_period(figures.tasks)
+    labels = figures.period_labels()[: len(groups)]
     counts = [len(group) for group in groups]
     waits = {index: waited for index, group in enumerate(groups) if (waited := Waits.of(group))}
     arrivals = Chart("Bags checked in", labels, max(counts)).add_bars(counts, "loaded")
@@ -123,7 +125,7 @@ def waits_by_counter(figures: RunFigures) -> Markup:
         waits = Waits.of(tasks)
         overall = [f"{value_s:.1f}" for value_s in (waits.mean_s, waits.p95_s)] if waits else ["", ""]
         rows.append([name, f"{len(tasks):,}", *overall, *(_heat(waited, darkest_s) for waited in grid[name])])
-    labels = figures.period_labels()
+    labels = figures.period_labels()[: figures.period_of(figures.tasks[-1]) + 1]
     shown = [label[:2] if figures.is_time_of_day and figures.period_s == 3600 else label for label in labels]
     shown = [
         label if len(label) < 3 or index % (1 + len(labels) // 13) == 0 else "" for index, label in enumerate(shown)
@@ -145,7 +147,7 @@ def robot_use(figures: RunFigures) -> Markup:
         row = [name, cell(element("div", *bar, class_="bar idle"), class_="wide"), f"{sum(shares.values()):.0%}"]
         row += [f"{use.bags:,}", f"{use.distance_m:,.0f} m"]
         rows.append(row + ["" if use.lowest_battery is None else f"{use.lowest_battery:.0%}"] * has_batteries)
-    headings = ["Robot", "", "Busy", "Bags", "Driven"] + ["Lowest battery"] * has_batteries
+    headings = ["Robot", "", "In use", "Bags", "Driven"] + ["Lowest battery"] * has_batteries
     keys = legend(("loaded", "with a bag"), ("empty", "driving empty"), ("idle", "standing or charging"))
     return _card("Robot use", "Share of the whole run.", table(headings, rows, "numbers"), keys)
 
@@ -156,7 +158,7 @@ def batteries(figures: RunFigures) -> Markup:
     if not known:
         return _NOTHING
     periods = ((times_s - figures.first_period_s) / figures.period_s).tolist()
-    chart = Chart("Battery levels", figures.period_labels(), 100, "%")
+    chart = Chart("Battery levels", figures.period_labels(), 100, "%", width=1130)
     lines = [(levels, "faint") for levels in known[:50]]
     for levels, colour in [*lines, (np.min(known, axis=0), "queue"), (np.mean(known, axis=0), "loaded")]:
         chart.add_line(list(zip(periods, (100 * levels).tolist(), strict=True)), colour)
@@ -218,7 +220,7 @@ def about(figures: RunFigures) -> Markup:
     for key, value in figures.record.facts.items():
         suffix = next((suffix for suffix in _UNITS if key.endswith(suffix) and not isinstance(value, str)), "")
         shown = f"{round(value, 2):,g}" if isinstance(value, float) and abs(value) < 1e6 else str(value)
-        if key != "start_of_day_s":
+        if key not in ("start_of_day_s", "lowest_battery"):
             rows.append([key.removesuffix(suffix).replace("_", " "), shown + _UNITS.get(suffix, "")])
     pairs = (element("div", element("dt", name), element("dd", value)) for name, value in rows)
     return _card("About this run", "", element("dl", *pairs, class_="facts")) if rows else _NOTHING

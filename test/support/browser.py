@@ -68,7 +68,8 @@ class Browser:
 
     @property
     def errors(self):
-        return self._seen("Runtime.exceptionThrown") + self._seen("Log.entryAdded")
+        logged = [event for event in self._seen("Log.entryAdded") if event["entry"]["level"] == "error"]
+        return self._seen("Runtime.exceptionThrown") + logged
 
     @property
     def requests(self):
