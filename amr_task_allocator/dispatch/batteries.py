@@ -107,7 +107,7 @@ class Batteries:
         free = [charger for charger in chargers if charger.name not in taken and self._can_use(robot, charger)]
         if not free or cell is None:
             return False
-        robot.charger = min(free, key=lambda charger: island.costs.drive_s(cell, charger.name))
+        robot.charger = min(free, key=lambda spot: (spot.name in robot.shunned, island.costs.drive_s(cell, spot.name)))
         return True
 
     def _serve_low_robots(self) -> None:

@@ -14,6 +14,8 @@ from amr_task_allocator.site.model import Kind, Spot
 CHANGEOVER_S = 4.0  # one robot leaves a station and the next drives in
 SWITCH_MARGIN_S = 2.0
 RECHOOSE_EVERY_S = 1.0
+SHUNNED_S = 1000.0
+BLOCKED_PASSAGE = "a one-lane passage on its way stays blocked"
 
 
 class Errands:
@@ -30,6 +32,10 @@ class Errands:
             if self._drive_s(robot, errand) == math.inf:
                 self._ledger.take_back_queue(robot, f"taken from {robot.name}: it has no route to {errand.name}")
                 errand = None
+            elif self._is_walled_in(robot):
+                self._ledger.tickets[robot.queue[0].id].barred.add(robot.index)
+                self._ledger.take_back_queue(robot, f"taken from {robot.name}: {BLOCKED_PASSAGE}")
+                errand = robot.gated_since_s = None
         if errand is not robot.errand:
             if errand is None or robot.errand is None or errand.kind is not robot.errand.kind:
                 robot.queued_since_s = None
@@ -46,15 +52,24 @@ class Errands:
                 station, obstacle = None, f"{stop.name} is {self._island.estimates.out_of_use[stop.name]}"
             elif self._drive_s(robot, stop) == math.inf:
                 station = None
-        self._ledger.explain(task, f"waiting aboard {robot.name}: {obstacle}" if station is None else "")
+        if station is not None:
+            obstacle = BLOCKED_PASSAGE if self._is_walled_in(robot) else ""
+        self._ledger.explain(task, obstacle and f"waiting aboard {robot.name}: {obstacle}")
+        if obstacle:
+            self._ledger.take_back_queue(robot, f"taken from {robot.name}: {obstacle}")
         return station
 
+    def _is_walled_in(self, robot: Robot) -> bool:
+        since_s, island = robot.gated_since_s, self._island
+        return since_s is not None and island.now_s - since_s > 2 * island.settings.progress_timeout_s
+
     def _may_use(self, robot: Robot, station: Spot) -> bool:
-        """A robot in trouble may still finish at the station that it is itself blocking."""
+        """A robot in trouble may still finish at a station that it blocks, and keeps trying one that it fails at."""
         out_of_use = self._island.estimates.out_of_use
         if station.name not in out_of_use:
             return True
-        return station in robot.covers and station.name not in self._island.switches.closed_stations
+        is_its_own = station in robot.covers or (station is robot.errand and robot.load_failures > 0)
+        return is_its_own and station.name not in self._island.switches.closed_stations
 
     def _drive_s(self, robot: Robot, station: Spot) -> float:
         assert robot.cell is not None
@@ -75,6 +90,8 @@ class Errands:
                 total_s = self._served_in_s(robot, station) - (SWITCH_MARGIN_S if station is present else 0.0)
                 if kind is Kind.LANE:
                     total_s += min(island.costs.between_s(port, station.name), 2 * island.costs.longest_drive_s)
+                if station.name in robot.shunned:
+                    total_s += SHUNNED_S
                 if total_s < best_s:
                     best, best_s = station, total_s
         return best

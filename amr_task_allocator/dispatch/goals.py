@@ -97,7 +97,8 @@ class Goals:
         island, settings = self._island, self._island.settings
         still_s = island.now_s - robot.moved_s
         if goal.succeeded_s is not None:
-            if self._is_on(robot, goal.spot):
+            is_fresh = robot.heard_s is not None and robot.heard_s >= goal.succeeded_s - POSE_LAG_S
+            if is_fresh and self._is_on(robot, goal.spot):
                 self._arrive(robot, goal.spot)
             elif island.is_due(goal.succeeded_s + POSE_LAG_S) and (robot.heard_s or -math.inf) > goal.succeeded_s:
                 off_m = robot.pose.distance_m(goal.spot.pose) if robot.pose else math.inf

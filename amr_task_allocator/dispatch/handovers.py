@@ -37,7 +37,7 @@ class Handovers:
             duration_s = self._handover_time(task.id, action, duration_s)
         is_asked = station.confirms or (action is Action.SCREEN and site.screening.verdicts)
         robot.handover = Handover(action, station, island.now_s, None if is_asked else island.now_s + duration_s)
-        robot.queued_since_s = None
+        robot.queued_since_s, robot.load_failures = None, 0
         if is_asked:
             self.watch(robot)
         else:

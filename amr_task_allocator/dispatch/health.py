@@ -18,7 +18,8 @@ def breakdown(island: Island, robot: Robot) -> str:
         return "its action server does not answer"
     if robot.cell is None and robot.heard_s is not None:
         return "its position is not on the map's free floor"
-    if robot.failures >= island.settings.max_attempts or (robot.failures and robot.stalled and robot.at is None):
+    is_stuck = robot.failures and robot.stalled and robot.at is None
+    if is_stuck or max(robot.failures, robot.load_failures) >= island.settings.max_attempts:
         return robot.last_failure
     return ""
 
@@ -69,13 +70,15 @@ class Health:
     def _goal_failed(self, robot: Robot, spot: Spot, cause: str, blames_spot: bool) -> None:
         island, settings = self._island, self._island.settings
         robot.failures += 1
+        robot.load_failures += robot.load is not None and blames_spot and spot is robot.errand
         robot.last_failure = cause
-        rest_s = min(settings.backoff_s * 2.0 ** min(robot.failures - 1, 30), settings.max_backoff_s)
+        doublings = min(max(robot.failures, robot.load_failures) - 1, 30)
+        rest_s = min(settings.backoff_s * 2.0**doublings, settings.max_backoff_s)
         robot.rests_until_s = island.now_s + rest_s
         robot.post = robot.charger = None
         island.work_changed = True
         island.warn(f"{robot.name} did not reach {spot.name}: {cause}; it rests for {rest_s:g} s")
-        if blames_spot and not spot.is_station:
+        if blames_spot:
             robot.shunned.add(spot.name)
         if robot.load is None and robot.queue:
             self._fetch_failed(robot, robot.queue[0], cause, blames_spot and spot.name == robot.queue[0].bag.counter)

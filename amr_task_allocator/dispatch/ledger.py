@@ -104,6 +104,7 @@ class Ledger:
             robot = self._island.robots[task.robot]
             if robot.load is task:
                 robot.load = robot.handover = robot.errand = None
+                robot.load_failures = 0
             else:
                 robot.queue.remove(task)
                 robot.queue_estimate = None

@@ -62,6 +62,7 @@ class Robot:
     errand: Spot | None = None  # the station that it has work at next
     chosen_s: float = -math.inf  # when it last chose between like stations
     queued_since_s: float | None = None  # waiting for that station
+    gated_since_s: float | None = None  # held at a passage
     gated_until_s: float = -math.inf
 
     goal: Goal | None = None
@@ -70,12 +71,13 @@ class Robot:
     stopping: Stopping | None = None
     at: Spot | None = None  # the spot on which it has come to rest
     covers: tuple[Spot, ...] = ()  # the spots that its body is in the way of
-    shunned: set[str] = field(default_factory=set)  # waiting and parking spots that it failed to reach
+    shunned: set[str] = field(default_factory=set)  # it failed to reach these, so others of their kind come first
 
     anchor: Pose | None = None  # where it last made progress
     moved_s: float = 0.0
     stalled: bool = False
     failures: int = 0  # in a row
+    load_failures: int = 0  # on the way to its load's next station; reaching a waiting spot does not clear these
     last_failure: str = ""
     rests_until_s: float | None = None
 
@@ -97,7 +99,7 @@ class Robot:
         """Healthy and in service. A stalled robot must move again first, unless it has nowhere to go."""
         if not self.in_service or not self.can_drive or (self.stalled and self.at is None):
             return False
-        return self.load is None or not (self.load.reason or self.failures)
+        return self.load is None or not (self.load.reason or self.failures or self.load_failures)
 
     @property
     def can_bid(self) -> bool:

@@ -1,8 +1,9 @@
-"""Which stations are out of use: closed by an operator, cut off by the floor, or blocked by a robot in trouble."""
+"""Which stations are out of use: closed, cut off by the floor, blocked by a robot, or by something unseen."""
 
 from __future__ import annotations
 
 import math
+from collections import Counter
 
 from amr_task_allocator.dispatch.health import breakdown
 from amr_task_allocator.dispatch.island import Island
@@ -38,6 +39,9 @@ class Stations:
         for robot in island.fleet if island.exclusive_spots else ():
             if robot.covers and ((robot.handover and robot.handover.overdue) or breakdown(island, robot)):
                 out_of_use.update({spot.name: f"blocked by {robot.name}" for spot in robot.covers if spot.is_station})
+        # One failing robot may be at fault itself. Two mean the station, which would soon swallow the whole fleet.
+        if failing := [robot.errand.name for robot in island.fleet if robot.load_failures > 1 and robot.errand]:
+            out_of_use.update({name: "not being reached" for name, robots in Counter(failing).items() if robots > 1})
         out_of_use.update(dict.fromkeys(island.switches.closed_stations, "closed"))
         if self._stale or out_of_use != island.estimates.out_of_use:
             self._stale = False

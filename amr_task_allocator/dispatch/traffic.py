@@ -68,3 +68,8 @@ class Traffic:
             robot = island.robots[name]
             bound[robot] = reservations.hold(spot, robot) if spot and reservations.is_free(spot, robot) else None
             robot.gated_until_s = island.now_s + GATED_FOR_S
+            if robot.gated_since_s is None:
+                robot.gated_since_s = island.now_s
+        for robot in bound:
+            if robot.gated_until_s < island.now_s:
+                robot.gated_since_s = None

@@ -9,6 +9,7 @@ from amr_task_allocator.dispatch.island import Island
 from amr_task_allocator.dispatch.ledger import Ledger
 from amr_task_allocator.dispatch.tasks import Task
 
+FIRST_REVIEW_S = 0.5  # one review then serves a whole burst
 REVIEW_EVERY_S = 5.0
 
 
@@ -24,7 +25,7 @@ class Urgency:
         if task.bag.closes_s is not None:
             spare_s = task.bag.closes_s - task.arrived_s - self._trip_s(task)
             lead_s += math.inf if task.at_risk else max(0.0, settings.urgent_slack_s - spare_s)
-            self._next_review_s = -math.inf
+            self._next_review_s = min(self._next_review_s, self._island.now_s + FIRST_REVIEW_S)
         self._ledger.tickets[task.id].lead_s = min(lead_s, settings.max_lead_s)
 
     def review(self) -> None:

@@ -47,3 +47,13 @@ def check_spots(
             is_standing = other.goal is None and other.pose is not None and other.name != goal.robot
             if is_standing and other.pose is not None and other.pose.distance_m(goal.spot.pose) < body_m:
                 require(False, f"{goal.robot} is sent to {goal.spot.name}, on which {other.name} stands")
+
+
+def check_early_goals(goals: Iterable[GoTo], unwritten: Mapping[str, Task], journal: Mapping[str, Task]) -> None:
+    """A robot is not sent on before the journal knows that a bag has changed hands."""
+    robots = {goal.robot for goal in goals}
+    for bag_id, task in unwritten.items():
+        if task.robot in robots and task.picked_up_s is not None:
+            stored = journal[bag_id]
+            is_stored = (stored.picked_up_s, stored.ended_s) == (task.picked_up_s, task.ended_s)
+            require(is_stored, f"{task.robot} is sent on before the hand-over of bag {bag_id} is on disk")

@@ -76,11 +76,11 @@ def scenario_for(seed: int) -> Scenario:
         return rng.uniform(0, FAULTS_END_S - 5)
 
     spells = []
-    for _ in range(rng.randint(0, 2 + len(place.site.robots))):
+    for _ in range(rng.randint(0, 2 + 3 * len(place.site.robots))):
         robot, from_s = rng.choice(list(place.site.robots)), when_s()
-        until_s = min(from_s + rng.choice((1.0, 5.0, 15.0, 40.0)), FAULTS_END_S)
+        until_s = min(from_s + rng.choice((1.0, 3.0, 6.0, 15.0, 40.0)), FAULTS_END_S)
         spells.append(Spell(robot, rng.choice(list(Fault)), from_s, until_s))
-    happenings = [(when_s(), _happening(rng, place, settings, arrivals)) for _ in range(rng.choice((0, 2, 8)))]
+    happenings = [(when_s(), _happening(rng, place, settings, arrivals)) for _ in range(rng.choice((0, 3, 20)))]
     jumps = [(when_s(), rng.choice((-0.003, -0.5, -60.0, -1000.0, 100.0, 2e4))) for _ in range(rng.choice((0, 0, 3)))]
     return Scenario(
         hall=place,

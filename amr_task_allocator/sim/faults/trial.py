@@ -15,7 +15,7 @@ from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
 from amr_task_allocator.sim.battery_pack import BatteryPack
 from amr_task_allocator.sim.faults.baggage import Baggage, Violation, require
-from amr_task_allocator.sim.faults.checks import check_bags, check_spots
+from amr_task_allocator.sim.faults.checks import check_bags, check_early_goals, check_spots
 from amr_task_allocator.sim.faults.network import LONGEST_DELAY_S, Network
 from amr_task_allocator.sim.faults.robots import Robots
 from amr_task_allocator.sim.faults.scenario import FAULTS_END_S, scenario_for
@@ -125,6 +125,7 @@ class _Trial:
         crashes = bool(step.changes) and self.now_s < FAULTS_END_S and self._rng.random() < self._scenario.crash_share
         if crashes and self._rng.random() < 0.5:  # before the write
             early = [command for command in step.commands if isinstance(command, GoTo) and step.goals_may_lead]
+            check_early_goals(early, step.changes.tasks, self.store.tasks)
             self._carry_out(early)
         else:
             self._write(step, events, stamp_s)
@@ -180,9 +181,8 @@ class _Trial:
             return
         for event in events:
             if not isinstance(event, ev.PosesSeen | ev.BatteriesSeen | ev.BagSubmitted):
-                self._trace(
-                    f"{self.now_s:7.2f} in  {type(event).__name__ if isinstance(event, ev.SettingsChanged) else event}"
-                )
+                is_bulky = isinstance(event, ev.SettingsChanged | ev.FloorChanged)
+                self._trace(f"{self.now_s:7.2f} in  {type(event).__name__ if is_bulky else event}")
         for command in step.commands:
             if isinstance(command, GoTo):
                 self._trace(f"{self.now_s:7.2f} out GoTo({command.robot}, {command.goal_id}, {command.spot.name})")
