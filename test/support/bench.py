@@ -1,0 +1,144 @@
+"""A dispatcher on a bench: robots obey by default, and a test can take over any of them."""
+
+from dataclasses import replace
+
+from amr_task_allocator.dispatch import events as ev
+from amr_task_allocator.dispatch.commands import Answer, AskStation, GoTo, Notice, Stop, TaskChanged
+from amr_task_allocator.dispatch.dispatcher import Dispatcher
+from amr_task_allocator.dispatch.settings import Settings
+from amr_task_allocator.sim.faults.store import Store
+from amr_task_allocator.sim.point_motion import PointMotion
+from amr_task_allocator.site.bag import Bag
+from amr_task_allocator.site.costs import CostTable
+from support.sites import site_from_ascii
+
+TICK_S = 0.25
+HALL = """
+    ########################
+    #.C.........C..........#
+    #......................#
+    #.W.W.......W..........#
+    #......................#
+    #R....................R#
+    #......................#
+    #K.........W..........K#
+    #.....P.........P......#
+    ########################
+"""
+
+
+def confirming(site, *stations):
+    return replace(site, spots={name: replace(spot, confirms=name in stations) for name, spot in site.spots.items()})
+
+
+class Bench:
+    """`habits[robot]` may be: manual, rejects, aborts, stuck, deaf (no server), or dead. Robots are r1, r2..."""
+
+    def __init__(self, site=HALL, batteries=None, **settings):
+        self.site = site_from_ascii(site) if isinstance(site, str) else site
+        self.costs, self.settings = CostTable(self.site), Settings(**settings)
+        self.motion = PointMotion(self.site, self.costs)
+        self.store = Store(self.site, uses_file=False)
+        self.habits, self.placed, self.goals, self.commands = {}, {}, {}, []
+        self.unreachable = set()  # every robot aborts a goal to these, 2 m short
+        self.batteries = batteries
+        self.now_s = self.clock_offset_s = 0.0
+        self.restart()
+
+    def restart(self):
+        self.dispatcher = Dispatcher(self.costs, self.settings, self.store.reopen(), longest_step_s=3.0)
+        self.tell()
+
+    def tell(self, *events):
+        """Returns the commands that followed at once."""
+        seen = len(self.commands)
+        poses = {**self.motion.poses(), **self.placed}
+        events = [ev.PosesSeen({r: pose for r, pose in poses.items() if self.habits.get(r) != "dead"}), *events]
+        if self.batteries:
+            events.append(ev.BatteriesSeen(self.batteries))
+        while events:
+            self.step = self.dispatcher.handle(self.now_s + self.clock_offset_s, *events)
+            self.store.write(self.step, self.now_s)
+            self.commands += self.step.commands
+            events = [reply for command in self.step.commands for reply in self._replies_to(command)]
+        return self.commands[seen:]
+
+    def _replies_to(self, command):
+        habit = self.habits.get(getattr(command, "robot", None))
+        if not isinstance(command, GoTo | Stop) or habit in ("dead", "deaf"):
+            return []
+        robot = command.robot
+        if isinstance(command, Stop):
+            self.motion.stop(robot)
+            self.goals.pop(robot, None)
+            return [ev.Stopped(robot, command.stop_id)]
+        if habit == "rejects":
+            return [ev.GoalAnswered(robot, command.goal_id, False)]
+        self.goals[robot] = command
+        self.motion.stop(robot)
+        replies = [ev.GoalAnswered(robot, command.goal_id, True)]
+        if habit == "aborts":
+            replies.append(self.end_goal(robot, ev.Outcome.ABORTED))
+        elif habit is None:
+            assert self.motion.go_to(robot, command.spot.pose)
+        return replies
+
+    def end_goal(self, robot, outcome):
+        return ev.GoalEnded(robot, self.goals.pop(robot).goal_id, outcome)
+
+    def afflict(self, robot, habit):
+        self.habits[robot] = habit
+        if habit is None and robot in self.goals:
+            self.motion.go_to(robot, self.goals[robot].spot.pose)
+        else:
+            self.motion.stop(robot)
+
+    def run(self, seconds):
+        for _ in range(round(seconds / TICK_S)):
+            for robot, goal in list(self.goals.items()):
+                if goal.spot.name in self.unreachable and self.motion.remaining_m(robot) < 2:
+                    self.motion.stop(robot)
+                    self.tell(self.end_goal(robot, ev.Outcome.ABORTED))
+            self.now_s += TICK_S
+            self.tell(*(self.end_goal(robot, ev.Outcome.SUCCEEDED) for robot, _ in self.motion.advance(self.now_s)))
+            spots = [goal.spot.name for robot, goal in self.goals.items() if self.habits.get(robot) is None]
+            assert len(spots) == len(set(spots)), "two live goals share a spot"
+
+    def run_until(self, condition, limit_s=400):
+        start_s = self.now_s
+        while not condition():
+            assert self.now_s - start_s < limit_s, self.dispatcher.snapshot()
+            self.run(TICK_S)
+
+    def reach(self, bag_id, state, limit_s=400):
+        self.run_until(lambda: self.task(bag_id).state == state, limit_s)
+        return self.task(bag_id)
+
+    def submit(self, bag_id, counter="C1", port="P1", **more):
+        return self.tell(ev.BagSubmitted(Bag(bag_id, counter, port, **more)))
+
+    def order(self, verb, target="", resolution=None):
+        commands = self.tell(ev.Order(ev.Verb(verb), target, resolution and ev.Resolution(resolution)))
+        (answer,) = [command for command in commands if isinstance(command, Answer)]
+        return answer
+
+    def task(self, bag_id):
+        return self.store.tasks[bag_id]
+
+    def robot(self, name):
+        return next(robot for robot in self.dispatcher.snapshot().robots if robot.name == name)
+
+    def story(self, bag_id):
+        news = (command for command in self.commands if isinstance(command, TaskChanged) and not command.repeat)
+        return [command.state.value for command in news if command.id == bag_id]
+
+    def sent_to(self, robot):
+        return [command.spot.name for command in self.commands if isinstance(command, GoTo) and command.robot == robot]
+
+    @property
+    def asks(self):
+        return [command for command in self.commands if isinstance(command, AskStation)]
+
+    @property
+    def warnings(self):
+        return [command.text for command in self.commands if isinstance(command, Notice) and command.is_warning]
