@@ -45,7 +45,7 @@ def simulate(
     arrivals: Iterable[Arrival],
     settings: Settings | None = None,
     options: Options | None = None,
-    on_progress: Callable[[int], None] | None = None,
+    on_progress: Callable[[int], object] | None = None,
 ) -> Result:
     """Run until every bag has ended, or none can. Arrivals come in order of time. `on_progress` hears bags ended."""
     return _Simulation(site, settings or Settings(), options or Options(), on_progress).run(arrivals)
@@ -63,7 +63,7 @@ class _Stopwatch:
 
 class _Simulation:
     def __init__(
-        self, site: Site, settings: Settings, options: Options, on_progress: Callable[[int], None] | None
+        self, site: Site, settings: Settings, options: Options, on_progress: Callable[[int], object] | None
     ) -> None:
         for breakdown in options.breakdowns:
             if breakdown.robot not in site.robots:
