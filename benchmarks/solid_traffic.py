@@ -127,7 +127,9 @@ def main() -> int:
             else:
                 cases.append((case, site))
     print("| site | robots | delivered | contacts | failed goals | closest robot, m | closest wall, m", end=" ")
-    print("| giving way, s a bag | queueing, s a bag | running time ÷ free (worst) | × real time |\n" + "|---" * 11 + "|")
+    print(
+        "| giving way, s a bag | queueing, s a bag | running time ÷ free (worst) | × real time |\n" + "|---" * 11 + "|"
+    )
     holds = [run_case(case, site, range(args.first_seed, args.first_seed + args.seeds)) for case, site in cases]
     if args.png and cases:
         draw_tracks(cases, args.first_seed, args.png)

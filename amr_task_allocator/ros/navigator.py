@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 import math
-import signal
+import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
-import rclpy
-from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
-
-from amr_task_allocator.errors import InputError
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.limits import MAX_ROBOTS
+from amr_task_allocator.ros.demo_node import declare, running_node, stop_on_signal
 from amr_task_allocator.ros.live_floor import LiveFloor
 from amr_task_allocator.ros.log import Log
 from amr_task_allocator.ros.navigator_robot import NavigatedRobot
-from amr_task_allocator.ros.parameter_table import Spec, belongs_to_ros
+from amr_task_allocator.ros.parameter_table import Spec
 from amr_task_allocator.ros.polling import PollingNode
 from amr_task_allocator.ros.pose_feed import PoseFeed
 from amr_task_allocator.sim.steering import Steering
@@ -30,7 +24,6 @@ from amr_task_allocator.sim.steering_state import ACCEL_MPS2
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.site.loader import load_site
-from amr_task_allocator.text import did_you_mean, quoted
 
 PARAMETERS = (
     Spec("site", "", "The site file. Required."),
@@ -46,38 +39,36 @@ PARAMETERS = (
 _FEEDBACK_S = 0.5
 
 
-class Navigator(PollingNode):
-    def __init__(self) -> None:
-        super().__init__("navigator")
-        values = self._read_parameters()
+class Navigator:
+    def __init__(self, node: PollingNode) -> None:
+        self._node = node
+        values = declare(node, PARAMETERS)
         site = load_site(values["site"])
         site = with_fleet(site, values["robots"] or len(site.robots))
-        self._log = Log(self.get_logger())
+        self._log = Log(node.get_logger())
         self._period_s = 1 / values["rate_hz"]
         starts = {name: robot.start for name, robot in site.robots.items()}
         self._steering = Steering(site.floor, site.robot, starts, values["acceleration"])
         self._steering.prepare(site.floor, [spot.pose for spot in site.spots.values() if spot.is_station])
         self._pilot = Pilot(self._steering, self._period_s, values["latency_s"], values["odom_timeout_s"])
-        self._feed = PoseFeed(self, site.robots.values(), self._log.complain)
+        self._feed = PoseFeed(node, site.robots.values(), self._log.complain)
         no_stations = CostTable(replace(site, spots={}, passages=(), find_passages=False))  # only its floor is wanted
-        self._floor = LiveFloor(self, no_stations, values["map_topic"], values["keepout_topic"], self._log.complain)
+        self._floor = LiveFloor(node, no_stations, values["map_topic"], values["keepout_topic"], self._log.complain)
         self._worker = ThreadPoolExecutor(1)
         self._next_floor: tuple[Floor, Future[None]] | None = None
         self._robots = {
-            name: NavigatedRobot(self, robot, self._pilot, self._log, values["enable_stamped_cmd_vel"])
+            name: NavigatedRobot(node, robot, self._pilot, self._log, values["enable_stamped_cmd_vel"])
             for name, robot in site.robots.items()
         }
         self._ticks = 0
         self._log.info(f"Navigating {len(self._robots)} robots")
 
-    def serve_forever(self) -> None:
+    def serve_until(self, stop: threading.Event) -> None:
         """Polls the clock, at a rate fitted to how fast it runs: a simulator's can tick a thousand times a second."""
-        executor = SingleThreadedExecutor()
-        executor.add_node(self)
         due_s, poll_s, ticked_wall_s = -math.inf, 0.01, time.monotonic()
-        while rclpy.ok():
-            executor.spin_once(timeout_sec=poll_s)
-            now_s = self.now_s()
+        while not stop.is_set():
+            self._node.executor.spin_once(timeout_sec=poll_s)
+            now_s = self._node.now_s()
             if now_s >= due_s - 1e-4 or now_s < due_s - 2 * self._period_s:
                 due_s = (due_s if abs(now_s - due_s) < self._period_s / 2 else now_s) + self._period_s
                 self._tick(now_s)
@@ -122,36 +113,13 @@ class Navigator(PollingNode):
                 self._pilot.stop(name)
                 self._robots[name].finish(arrived)
 
-    def _read_parameters(self) -> dict[str, Any]:
-        values = {}
-        for spec in PARAMETERS:
-            descriptor = ParameterDescriptor(description=spec.description, read_only=True, dynamic_typing=True)
-            values[spec.name] = spec.check(self.declare_parameter(spec.name, spec.default, descriptor).value)
-        # Only a warning, since a `/**` block in a parameter file may be meant for other nodes too.
-        for name in self._parameter_overrides:
-            if not self.has_parameter(name) and not belongs_to_ros(name) and (hint := did_you_mean(name, values)):
-                self.get_logger().warning(f"The navigator has no parameter {quoted(name)}{hint}")
-        if not values["site"]:
-            raise InputError("the navigator needs a site file: --ros-args -p site:=SITE.yaml")
-        return values
 
-
-def main(args: list[str] | None = None) -> int:
-    # Signals are ours, so that ROS is still up when the robots are told to stop.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        raise InputError(f"the ROS arguments cannot be read: {error}") from None
-    try:
-        with suppress(KeyboardInterrupt):
-            navigator = Navigator()
-            try:
-                navigator.serve_forever()
-            finally:
-                for number in (signal.SIGINT, signal.SIGTERM):
-                    signal.signal(number, signal.SIG_IGN)
-                navigator.halt_all()
-    finally:
-        rclpy.try_shutdown()
+def main(args: Sequence[str] = ()) -> int:
+    # Signals only set an event, so that ROS is still up when the robots are told to stop.
+    with stop_on_signal() as stop, running_node("navigator", args) as node:
+        navigator = Navigator(node)
+        try:
+            navigator.serve_until(stop)
+        finally:
+            navigator.halt_all()
     return 0

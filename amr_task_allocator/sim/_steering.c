@@ -12,17 +12,17 @@
 #define SWERVE_STEPS 5   /* after these, a swerving plan runs parallel to the route */
 #define SIGHT_M 8.0
 #define NEAR_M 0.5        /* an aim this near needs a safe line, not a comfortable one */
-#define BORROWED_M 0.03
+#define BORROWED_M 0.03   /* see robot_keep_m */
 #define ARRIVED_M 0.06
 #define ALIGNED_RAD 0.15
-#define STUCK_S 0.75      /* a robot held up for this long is one to drive round */
+#define STUCK_S 0.75      /* a robot held up for this long is one to drive round; also in steering_state.py */
 #define STALL_S 3.0       /* without coming nearer its goal, whether it moves or not */
 #define TURN_GAIN 4.0     /* 1/s */
 #define APPROACH_GAIN 3.5 /* 1/s */
 #define EASE 0.85         /* the share of each acceleration limit that planned braking uses */
 #define CROWD 0.5         /* metres of detour that are worth one plan step at the least distance allowed */
 
-enum { STAND, DRIVE, TURN };         /* mode */
+enum { STAND, DRIVE, TURN };           /* mode */
 enum { NONE, ARRIVED, LOST, STALLED }; /* alert */
 
 typedef struct {
@@ -39,7 +39,14 @@ typedef struct {
     int mode, alert, aim, count; /* aim and count index the route */
 } Robot;
 
-typedef struct { Walls walls; Limits limits; Robot *robots; int size; const Waypoint *routes; Py_ssize_t route_room; } Fleet;
+typedef struct {
+    Walls walls;
+    Limits limits;
+    Robot *robots;
+    int size;
+    const Waypoint *routes;
+    Py_ssize_t route_room;
+} Fleet;
 typedef struct { double heading[PLAN_STEPS], driven_m[PLAN_STEPS]; } Course; /* of a plan that follows the route */
 
 static double wrapped(double angle) { return angle - 2 * M_PI * floor(angle / (2 * M_PI) + 0.5); }
@@ -47,12 +54,17 @@ static Point unit(double angle) { return (Point){cos(angle), sin(angle)}; }
 static double bearing(Point from, Point to) { return atan2(to.y - from.y, to.x - from.x); }
 static double nudged(double value, double target, double by) { return clamp(target, value - by, value + by); }
 static int stands(const Robot *robot) { return robot->mode != DRIVE || robot->stuck_s > STUCK_S; }
-static const Waypoint *route_of(const Fleet *f, const Robot *me) { return f->routes + (me - f->robots) * f->route_room; }
-#define FOR_OTHERS(other, f, me) for (const Robot *other = f->robots; other < f->robots + f->size; other++) if (other != me)
+static const Waypoint *route_of(const Fleet *f, const Robot *me) {
+    return f->routes + (me - f->robots) * f->route_room;
+}
+#define FOR_OTHERS(other, f, me) \
+    for (const Robot *other = f->robots; other < f->robots + f->size; other++) \
+        if (other != me)
 
 static double turn_for(const Limits *l, double error_rad) {
     double size = fabs(error_rad);
-    return copysign(least(least(l->turn_radps, TURN_GAIN * size), sqrt(2 * EASE * l->turn_accel_radps2 * size)), error_rad);
+    return copysign(least(least(l->turn_radps, TURN_GAIN * size), sqrt(2 * EASE * l->turn_accel_radps2 * size)),
+                    error_rad);
 }
 
 /* Cornering is held to the same acceleration as braking. */
@@ -81,7 +93,8 @@ static int sees(const Fleet *f, const Robot *me, int waypoint, int in_comfort) {
     FOR_OTHERS(other, f, me) {
         if (!stands(other) || run_to_disc_m(other->at, l->robot_comfort_m, me->at, way, length_m) >= length_m) continue;
         double ends_m = least(apart_m(other->at, me->at), apart_m(other->at, target)) - 0.03;
-        double robot_m = in_comfort ? clamp(ends_m, l->robot_keep_m, l->robot_comfort_m - 0.08) : robot_keep_m(l, me, waypoint);
+        double robot_m =
+            in_comfort ? clamp(ends_m, l->robot_keep_m, l->robot_comfort_m - 0.08) : robot_keep_m(l, me, waypoint);
         if (run_to_disc_m(other->at, robot_m, me->at, way, length_m) < length_m) return 0;
     }
     if (in_comfort) {
@@ -157,7 +170,8 @@ static void plan_to_swerve(const Fleet *f, const Robot *me, const Neighbours *ne
         int blocked = clearance_m(&f->walls, next) < wall_m;
         for (int i = 0; i < near->standers && !blocked; i++) {
             double squared = apart_squared(near->standing[i]->at, next);
-            blocked = squared < l->robot_keep_m * l->robot_keep_m && squared < apart_squared(near->standing[i]->at, ghost.at);
+            blocked =
+                squared < l->robot_keep_m * l->robot_keep_m && squared < apart_squared(near->standing[i]->at, ghost.at);
         }
         if (blocked) ghost.speed_mps = 0; else ghost.at = next;
         plan[step] = ghost.at;
@@ -187,7 +201,8 @@ static void find_lane(const Fleet *f, const Robot *me, const Course *course, Lan
     lane->count = 0;
     for (int step = PLAN_STEPS / LANE_CHECKS - 1; step < PLAN_STEPS; step += PLAN_STEPS / LANE_CHECKS) {
         Point at = me->plan[step];
-        if (clearance_m(&f->walls, at) > l->wall_keep_m + widest_m / 2 || length_m - course->driven_m[step] < 2) continue;
+        if (clearance_m(&f->walls, at) > l->wall_keep_m + widest_m / 2 || length_m - course->driven_m[step] < 2)
+            continue;
         Point leftward = unit(course->heading[step] + M_PI / 2), rightward = {-leftward.x, -leftward.y};
         double right_m = run_to_wall_m(&f->walls, at, rightward, widest_m, l->wall_keep_m);
         double width_m = right_m + run_to_wall_m(&f->walls, at, leftward, widest_m, l->wall_keep_m);
@@ -199,7 +214,8 @@ static void find_lane(const Fleet *f, const Robot *me, const Course *course, Lan
 
 static double out_of_lane_m(const Lane *lane, const Point *plan) {
     double cost_m = 0;
-    for (int i = 0; i < lane->count; i++) cost_m += most(0, dot(minus(plan[lane->step[i]], lane->edge[i]), lane->leftward[i]));
+    for (int i = 0; i < lane->count; i++)
+        cost_m += most(0, dot(minus(plan[lane->step[i]], lane->edge[i]), lane->leftward[i]));
     return cost_m;
 }
 
@@ -212,7 +228,9 @@ static void give_way(const Fleet *f, Robot *me) {
     near.movers = near.standers = 0;
     double reach_m = l->speed_mps * PLAN_STEPS * PLAN_STEP_S + l->robot_comfort_m, before_rad = me->swerve_rad;
     FOR_OTHERS(other, f, me) {
-        if (least(apart_squared(me->at, other->at), apart_squared(me->at, other->plan[PLAN_STEPS - 1])) > reach_m * reach_m) continue;
+        if (least(apart_squared(me->at, other->at), apart_squared(me->at, other->plan[PLAN_STEPS - 1])) >
+            reach_m * reach_m)
+            continue;
         if (!stands(other) && near.movers < MAX_NEIGHBOURS) near.moving[near.movers++] = other;
         if (stands(other) && near.standers < MAX_NEIGHBOURS) near.standing[near.standers++] = other;
     }
@@ -231,10 +249,12 @@ static void give_way(const Fleet *f, Robot *me) {
         double swerve_rad = manoeuvres[i][0], pace = manoeuvres[i][1];
         /* Keeping right, and to the side already chosen, stops two robots from mirroring each other. */
         double cost_m = 0.1 * fabs(swerve_rad) + 0.1 * (swerve_rad > 0) + 0.2 * (swerve_rad * before_rad < 0);
+        /* Skip a pace that loses more ground than the best so far costs. */
         if (cost_m + most(0, course.driven_m[PLAN_STEPS - 1] - me->speed_mps * me->speed_mps / l->accel_mps2 -
                                  pace * l->speed_mps * PLAN_STEPS * PLAN_STEP_S) >= best_m) continue;
         plan_to_swerve(f, me, &near, &course, swerve_rad, pace, plan);
-        cost_m += apart_m(plan[PLAN_STEPS - 1], mark) - lead_m + crowding_m(l, &near, plan) + out_of_lane_m(&lane, plan);
+        cost_m +=
+            apart_m(plan[PLAN_STEPS - 1], mark) - lead_m + crowding_m(l, &near, plan) + out_of_lane_m(&lane, plan);
         if (cost_m < best_m) {
             best_m = cost_m, me->swerve_rad = swerve_rad, me->pace = pace;
             memcpy(me->plan, plan, sizeof plan);
@@ -268,7 +288,8 @@ static double free_m(const Fleet *f, const Robot *me, Point way) {
 /* The fastest that it may go if it turns like this now, and then straightens out as soon as it can. */
 static double safe_speed_mps(const Fleet *f, const Robot *me, double turn_radps, double dt_s) {
     const Limits *l = &f->limits;
-    double run_on_rad = turn_radps * fabs(turn_radps) / (2 * l->turn_accel_radps2), braking = l->accel_mps2 * l->reaction_s;
+    double run_on_rad = turn_radps * fabs(turn_radps) / (2 * l->turn_accel_radps2),
+           braking = l->accel_mps2 * l->reaction_s;
     double room_m = free_m(f, me, unit(me->yaw + turn_radps * dt_s));
     if (fabs(run_on_rad) > 0.02) room_m = least(room_m, free_m(f, me, unit(me->yaw + turn_radps * dt_s + run_on_rad)));
     return sqrt(braking * braking + 2 * l->accel_mps2 * room_m) - braking;
@@ -297,7 +318,8 @@ static void drive(const Fleet *f, Robot *me, double dt_s, int is_round) {
     if (is_round) give_way(f, me);
     double left = left_m(f, me), error = wrapped(bearing(me->at, aim) + me->swerve_rad - me->yaw);
     /* The last few centimetres are not worth turning round for. */
-    if (me->aim == me->count - 1 && (left < ARRIVED_M || (left < 2.5 * ARRIVED_M && fabs(error) > 0.8))) {
+    int is_there = me->aim == me->count - 1 && left < (fabs(error) > 0.8 ? 2.5 : 1) * ARRIVED_M;
+    if (is_there && me->speed_mps * me->speed_mps < 2 * l->accel_mps2 * 2.5 * ARRIVED_M) {
         me->mode = isnan(me->goal_yaw) ? STAND : TURN;
         command(f, me, 0, 0, dt_s);
         return;
@@ -359,9 +381,10 @@ static PyObject *run(PyObject *module, PyObject *args) {
     Py_buffer robots, routes, track;
     double clock_s, dt_s;
     int ticks, done = 0, alerts = 0;
-    if (!PyArg_ParseTuple(args, WALLS_FORMAT "(ddddddddd)w*y*ddiw*", WALLS_FIELDS(f.walls), &l->speed_mps, &l->turn_radps,
-                          &l->accel_mps2, &l->turn_accel_radps2, &l->reaction_s, &l->wall_keep_m, &l->wall_comfort_m,
-                          &l->robot_keep_m, &l->robot_comfort_m, &robots, &routes, &clock_s, &dt_s, &ticks, &track))
+    if (!PyArg_ParseTuple(args, WALLS_FORMAT "(ddddddddd)w*y*ddiw*", WALLS_FIELDS(f.walls), &l->speed_mps,
+                          &l->turn_radps, &l->accel_mps2, &l->turn_accel_radps2, &l->reaction_s, &l->wall_keep_m,
+                          &l->wall_comfort_m, &l->robot_keep_m, &l->robot_comfort_m, &robots, &routes, &clock_s, &dt_s,
+                          &ticks, &track))
         return NULL;
     f.robots = robots.buf, f.size = (int)(robots.len / (Py_ssize_t)sizeof(Robot)), f.routes = routes.buf;
     f.route_room = f.size ? routes.len / (Py_ssize_t)sizeof(Waypoint) / f.size : 0;
@@ -376,13 +399,15 @@ static PyObject *run(PyObject *module, PyObject *args) {
     }
     double soonest_s = INFINITY;
     for (const Robot *me = f.robots; fits && me < f.robots + f.size; me++) {
-        if (me->mode == TURN) soonest_s = least(soonest_s, (fabs(wrapped(me->goal_yaw - me->yaw)) - ALIGNED_RAD) / l->turn_radps);
+        if (me->mode == TURN)
+            soonest_s = least(soonest_s, (fabs(wrapped(me->goal_yaw - me->yaw)) - ALIGNED_RAD) / l->turn_radps);
         else if (me->mode == DRIVE) soonest_s = least(soonest_s, left_m(&f, me) / l->speed_mps + 0.4);
         else if (me->speed_mps != 0 || me->turn_radps != 0) soonest_s = least(soonest_s, 1);
     }
     Py_buffer *buffers[] = {&f.walls.samples, &robots, &routes, &track};
     for (size_t i = 0; i < sizeof buffers / sizeof *buffers; i++) PyBuffer_Release(buffers[i]);
-    return fits ? Py_BuildValue("iid", done, alerts, soonest_s) : PyErr_Format(PyExc_ValueError, "the arrays do not fit the fleet");
+    return fits ? Py_BuildValue("iid", done, alerts, soonest_s)
+                : PyErr_Format(PyExc_ValueError, "the arrays do not fit the fleet");
 }
 
 static PyMethodDef methods[] = {{"run", run, METH_VARARGS, NULL}, {0}};

@@ -83,7 +83,8 @@ static int offer(Search *s, int index, int parent, double cost) {
 }
 
 static int seed(Search *s) {
-    double column = (s->start.x - s->walls.origin.x) / s->spacing_m, row = (s->start.y - s->walls.origin.y) / s->spacing_m;
+    double column = (s->start.x - s->walls.origin.x) / s->spacing_m,
+           row = (s->start.y - s->walls.origin.y) / s->spacing_m;
     if (!(column >= 0 && row >= 0 && column < s->columns && row < s->rows)) return 1;
     for (int r = (int)most(0, row - SEED_REACH); r <= (int)least(s->rows - 1, row + SEED_REACH); r++)
         for (int c = (int)most(0, column - SEED_REACH); c <= (int)least(s->columns - 1, column + SEED_REACH); c++) {
@@ -94,7 +95,8 @@ static int seed(Search *s) {
             Point way = towards(s->start, at, length_m);
             double run_m = run_to_wall_m(&s->walls, s->start, way, length_m, s->wall_keep_m - 0.01);
             for (Py_ssize_t i = 0; i < s->robots.len / (Py_ssize_t)sizeof(Point); i++)
-                run_m = run_to_disc_m(((const Point *)s->robots.buf)[i], s->robot_keep_m - WEDGED_M, s->start, way, run_m);
+                run_m =
+                    run_to_disc_m(((const Point *)s->robots.buf)[i], s->robot_keep_m - WEDGED_M, s->start, way, run_m);
             if (run_m >= length_m && !offer(s, index, -1, length_m * toll)) return 0;
         }
     return 1;
@@ -141,15 +143,16 @@ static Py_ssize_t write_route(Search *s, int end) {
     for (int index = end; index >= 0; index = visits[index].parent) count++;
     for (Py_ssize_t place = count - 1; place >= 0; place--, end = visits[end].parent) {
         Point at = ((const Node *)s->nodes.buf)[end].at;
-        route[place] = (Waypoint){at, place == count - 1 ? 0 : route[place + 1].left_m + apart_m(at, route[place + 1].at)};
+        route[place] =
+            (Waypoint){at, place == count - 1 ? 0 : route[place + 1].left_m + apart_m(at, route[place + 1].at)};
     }
     return count;
 }
 
 static PyObject *search(PyObject *module, PyObject *args) {
     Search s = {0};
-    if (!PyArg_ParseTuple(args, WALLS_FORMAT "(y*w*w*iiddddd)i(dd)y*y*dy*dd", WALLS_FIELDS(s.walls), &s.nodes, &s.visits,
-                          &s.route, &s.columns, &s.rows, &s.spacing_m, &s.wall_keep_m, &s.wall_comfort_m,
+    if (!PyArg_ParseTuple(args, WALLS_FORMAT "(y*w*w*iiddddd)i(dd)y*y*dy*dd", WALLS_FIELDS(s.walls), &s.nodes,
+                          &s.visits, &s.route, &s.columns, &s.rows, &s.spacing_m, &s.wall_keep_m, &s.wall_comfort_m,
                           &s.robot_keep_m, &s.robot_comfort_m, &s.number, &s.start.x, &s.start.y, &s.robots, &s.to_go,
                           &s.done_m, &s.shunned, &s.shun_m, &s.limit_m))
         return NULL;

@@ -60,7 +60,7 @@ class Traffic:
     def start(self, robot: int, target: Target, yaw: float) -> bool:
         self.trips[robot] = Trip(target, yaw, np.array([[*target.point, 0.0]]))
         self._bodies.stuck_s[robot] = 0.0
-        if math.dist(self._at(robot), target.point) < GOAL_SLACK_M / 2:
+        if self._bodies.commands[robot, 0] == 0 and math.dist(self._at(robot), target.point) < GOAL_SLACK_M / 2:
             self._bodies.turn(robot, yaw)
             return True
         return self.replan(robot)

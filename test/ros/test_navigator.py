@@ -139,7 +139,7 @@ def test_goals_end_as_under_nav2_and_nothing_leaves_a_robot_running(probe, proce
     assert hall.process.wait(30) == 0
 
 
-@pytest.mark.parametrize(("parameters", "cause"), [({}, "needs a site file"), ({"rate_hz": 2}, "rate_hz must be")])
+@pytest.mark.parametrize(("parameters", "cause"), [({}, "name a site file"), ({"rate_hz": 2}, "rate_hz must be")])
 def test_bad_parameters_get_one_message(processes, parameters, cause):
     process = processes.node("navigator", **parameters)
     assert process.wait(60) == 2

@@ -67,6 +67,17 @@ def test_a_stopped_robot_brakes_and_reports_nothing(hall):
     assert motion.poses()["a"].x - x == pytest.approx(1 / (2 * 1.5), abs=0.08)
 
 
+@pytest.mark.parametrize("ahead_m", [0.0, 0.5])
+def test_a_fast_robot_sent_to_where_it_nearly_is_comes_back_before_it_reports_arrival(hall, ahead_m):
+    motion = SolidMotion(replace(placed(hall, a=(2, 5, 0)), robot=RobotModel(0.35, 2.5)))
+    motion.go_to("a", Pose(18, 5))
+    motion.advance(3)
+    goal = Pose(motion.poses()["a"].x + ahead_m, 5)
+    arrived_s, trail = drive(motion, {"a": goal}, start_s=3)
+    assert arrived_s
+    assert trail[-1]["a"].distance_m(goal) < 0.25
+
+
 @pytest.mark.parametrize("goal", [(10, 1), (50, 5), (math.nan, 5), (5, math.inf), (5, 5, math.nan), (15, 5)])
 def test_a_goal_with_no_room_or_no_way_for_a_body_is_refused(tmp_path, goal):
     site = door_site(tmp_path, door_m=0.8)  # enough for a point's inflated map, but not for the gaps to the walls
