@@ -6,6 +6,7 @@ MIB = 1024 * 1024
 MAX_YAML_BYTES = 2 * MIB  # site, map and parameter files
 MAX_TABLE_BYTES = 128 * MIB  # bag lists, demand profiles and flight tables
 MAX_TABLE_ROWS = 2_000_000
+MAX_TABLE_CELLS = 40_000_000
 MAX_LINE_CHARS = 65_536  # one line of a table
 MAX_IMAGE_BYTES = 512 * MIB  # a map's image file
 MAX_MAP_CELLS = 64_000_000
@@ -17,6 +18,7 @@ MAX_YAML_VALUES = 200_000  # with every alias written out
 # Sites
 MAX_ROBOTS = 2_000
 MAX_STATIONS = 500  # each costs one distance field
+MAX_FIELD_CELLS = 2_000_000_000  # stations times map cells, at 4 bytes each
 MAX_SPOTS = 10_000  # stations, parking places and waiting spots together
 MAX_NAME_CHARS = 64  # of a robot, spot or flight
 
@@ -25,7 +27,6 @@ MAX_MESSAGE_BYTES = 65_536  # one task, command or baggage message
 MAX_ID_CHARS = 128
 MAX_TAGS_PER_MESSAGE = 1_000
 MAX_PRIORITY = 9
-MAX_OPEN_TASKS = 100_000  # accepted and not yet finished
 MAX_TASKS_PER_S = 1_000  # sustained
 MAX_TASK_BURST = 10_000
 

@@ -83,9 +83,10 @@ def _declared_encoding(data: bytes) -> str | None:
 def _decode_code_page(data: bytes, source: str) -> str:
     """Nothing in a file says which code page it has, so the guess is shown wherever it matters."""
     text = data.decode("utf-8", "surrogateescape")  # keeps the UTF-8 parts of a file that two editors have saved
-    guessed = re.search(r"^[^#\r\n]*?([^\s,;#]{0,20}[\udc80-\udcff][^\s,;]{0,20})", text, re.MULTILINE)
+    guessed = re.search(r"^[^#\r\n\udc80-\udcff]*[\udc80-\udcff][^\s,;]{0,20}", text, re.MULTILINE)
     if guessed and "\0" not in text:
-        line, sample = text.count("\n", 0, guessed.start()) + 1, quoted(guessed[1].translate(_WINDOWS_1252))
+        word = re.split(r"[\s,;]", guessed[0][-40:])[-1]
+        line, sample = text.count("\n", 0, guessed.start()) + 1, quoted(word.translate(_WINDOWS_1252))
         advice = "if that is wrong, save the file as UTF-8"
         warnings.warn(f"{source}:{line}: not UTF-8, so read as Windows-1252: {sample}; {advice}", stacklevel=2)
     return text.translate(_WINDOWS_1252)

@@ -11,6 +11,7 @@ from amr_task_allocator.site.model import Kind, Site
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("site", type=Path, metavar="SITE.yaml")
+    parser.add_argument("--png", type=Path, metavar="FILE", help="draw the spots on the map, misplaced ones too")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -18,6 +19,10 @@ def run(args: argparse.Namespace) -> int:
         warnings.simplefilter("always", UserWarning)
         site, findings = examine_site(args.site)
     findings.warnings += [str(warning.message) for warning in raised]
+    if args.png and findings.floor is not None:
+        from amr_task_allocator.views.site_plot import save_site_plot
+
+        save_site_plot(findings.floor, findings.spots, args.png)
     data = {"ok": site is not None, "problems": findings.problems, "warnings": findings.warnings}
     lines = [*findings.problems, *(f"warning: {warning}" for warning in findings.warnings)]
     if site is None:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import ParamSpec, TypeVar
 
 from amr_task_allocator.errors import InputError
+from amr_task_allocator.grid.floor import Floor
+from amr_task_allocator.site.model import Spot
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -16,6 +18,9 @@ _T = TypeVar("_T")
 class Findings:
     problems: list[str] = field(default_factory=list)  # the site cannot be used
     warnings: list[str] = field(default_factory=list)
+    # What could be read in spite of the problems, for a picture of them.
+    floor: Floor | None = None
+    spots: list[Spot] = field(default_factory=list)
 
     def problem(self, where: str, cause: str) -> None:
         self.problems.append(f"{where}: {cause}")

@@ -7,6 +7,7 @@ from pathlib import Path
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.map_file import load_map
+from amr_task_allocator.limits import MAX_FIELD_CELLS
 from amr_task_allocator.site.findings import Findings
 from amr_task_allocator.site.flights import read_flight_table
 from amr_task_allocator.site.model import Kind, Site
@@ -39,13 +40,15 @@ def examine_site(path: str | Path) -> tuple[Site | None, Findings]:
     draft = read_draft(values, Path(path).parent, findings)
     if draft.radius_m:
         check_overlaps(draft, draft.radius_m, findings)
-    floor = _checked_floor(draft, findings)
+    floor = findings.floor = _checked_floor(draft, findings)
+    findings.spots += draft.spots.values()
     ports = draft.listed.get(Kind.PORT)
     flights = findings.attempt(read_flight_table, draft.flights_path, ports) if draft.flights_path and ports else None
     if findings.problems or floor is None or draft.robot is None or draft.handover_s is None:
         findings.problems.sort(key=lambda problem: _line_of(problem, str(path)))
         return None, findings
     waiting = derive_waiting_spots(floor, draft.spots, draft.passages) if draft.derive_waiting else {}
+    findings.spots += waiting.values()
     if draft.derive_waiting and not waiting:
         findings.warn(str(path), "no room for waiting spots was found, so robots will queue in their parking places")
     site = Site(
@@ -72,6 +75,14 @@ def _checked_floor(draft: Draft, findings: Findings) -> Floor | None:
     if floor_map is None:
         return None
     findings.warnings += floor_map.warnings
+    stations = sum(spot.is_station for spot in draft.spots.values())
+    if stations * floor_map.cells.size > MAX_FIELD_CELLS:
+        findings.problem(
+            str(draft.map_path),
+            f"{floor_map.cells.size:,} cells for each of {stations} stations is more than the limit of "
+            f"{MAX_FIELD_CELLS:,} in all; crop the map, or save it at a coarser resolution",
+        )
+        return None
     radius_m = draft.radius_m or 0.0  # with no radius, spots in walls can still be found
     bare = Floor(floor_map, radius_m, draft.allow_unknown)
     masked = bare if keepout is None else Floor(floor_map, radius_m, draft.allow_unknown, keepout)

@@ -12,6 +12,7 @@ from amr_task_allocator.site.model import Pose
 from amr_task_allocator.text import did_you_mean, quoted
 from amr_task_allocator.yaml_input import YamlMap
 
+_MOST_UNKNOWN_KEYS = 50  # in one block; more are some other kind of file
 _LARGEST_YAW = 2 * math.pi + 0.02  # a full turn, rounded up
 
 
@@ -28,13 +29,13 @@ class Section:
         self.values = self.findings.attempt(self.values.lower_case) or self.values
         known = [*required, *optional]
         hints = []
-        for key in self.values:
-            if key not in known:
+        for key in [key for key in self.values if key not in known][:_MOST_UNKNOWN_KEYS]:
+            if key.isdigit():
+                hints.append("; write numbers with a decimal point, not a comma")
+            else:
                 hints.append(did_you_mean(key, [name for name in known if name not in self.values]))
-                if key.isdigit():
-                    hints[-1] = "; write numbers with a decimal point, not a comma"
-                listed = f"; the keys are {', '.join(known)}"
-                self.problem(key, f"unknown key {quoted(key)} in {self.title}{hints[-1] or listed}")
+            listed = f"; the keys are {', '.join(known)}"
+            self.problem(key, f"unknown key {quoted(key)} in {self.title}{hints[-1] or listed}")
         for key in required:
             if key not in self.values and not any(quoted(key) in hint for hint in hints):
                 self.problem(None, f"{self.title} needs {quoted(key)}")

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from amr_task_allocator.errors import InputError
-from amr_task_allocator.limits import MAX_LINE_CHARS, MAX_TABLE_BYTES, MAX_TABLE_ROWS
+from amr_task_allocator.limits import MAX_LINE_CHARS, MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_ROWS
 from amr_task_allocator.text import did_you_mean, from_spreadsheet_safe, quoted, read_text
 
 _SEPARATORS = ",;\t|"
@@ -68,6 +68,8 @@ def read_table(path: str | Path, headings: Mapping[str, Sequence[str]], required
     names = {_folded(heading): name for name, others in headings.items() for heading in (name, *others)}
     header_line, separator, header = _find_header(text, source, names, required)
     width = max(index for index, heading in enumerate(header) if heading) + 1
+    if width * text.count("\n") > MAX_TABLE_CELLS:
+        raise InputError(f"{source}: {width:,} columns make more than the limit of {MAX_TABLE_CELLS:,} cells")
     lines: list[int] = []
     cells_by_column: list[list[str]] = [[] for _ in range(width)]
     for line, cells in _rows(text, source, separator, header_line):

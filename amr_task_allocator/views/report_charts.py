@@ -20,7 +20,7 @@ class Chart:
         self._title, self._labels, self._unit, self._width = title, labels, unit, width
         rough = max(highest, 4.0) / 4
         power = 10 ** math.floor(math.log10(rough))
-        self._step = next(power * factor for factor in (1, 2, 2.5, 5, 10) if power * factor >= rough)
+        self._step = next(step for factor in (1, 2, 2.5, 5, 10) if (step := power * factor) >= rough and step % 1 == 0)
         self._top: float = self._step * max(1, math.ceil(highest / self._step))
         self._marks: list[Markup] = []
 

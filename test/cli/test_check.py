@@ -1,5 +1,7 @@
 import json
 
+from PIL import Image
+
 from amr_task_allocator.cli.main import main
 from support.sites import CONFIG
 
@@ -16,7 +18,11 @@ def test_every_problem_is_listed(tmp_path, capsys):
     text = (CONFIG / "small.yaml").read_text().replace("../maps", str(CONFIG.parent / "maps"))
     text = text.replace("handover_s", "handover").replace("7.5, 12.8", "7.5, 14").replace("C03", "Süd")
     (tmp_path / "site.yaml").write_bytes(text.encode("cp1252"))
-    assert main(["check", str(tmp_path / "site.yaml"), "--json"]) == 2
+    assert main(["check", str(tmp_path / "site.yaml"), "--json", "--png", str(tmp_path / "site.png")]) == 2
+    with Image.open(tmp_path / "site.png") as picture:
+        assert (0xEA, 0x78, 0x0C) in {
+            colour for _, colour in picture.convert("RGB").crop((0, 0, 1000, 130)).getcolors(10**6)
+        }
     answer = json.loads(capsys.readouterr().out)
     assert (answer["ok"], len(answer["problems"])) == (False, 2)
     assert "read as Windows-1252: 'Süd" in answer["warnings"][0]

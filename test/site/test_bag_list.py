@@ -137,6 +137,11 @@ def test_too_many_rows_are_refused(read):
         read(HEADER + "a\n" * (table.MAX_TABLE_ROWS + 100))
 
 
+def test_a_wide_header_over_short_rows_is_refused_before_they_are_padded(read):
+    with pytest.raises(InputError, match="more than the limit of 40,000,000 cells"):
+        read("x," * 30_000 + HEADER + "a\n" * 100_000)
+
+
 def random_arrivals(rng):
     starts = ["0", "é", "=1+", "-", "'", '"', "a,b;", "<b>", "#"]
     return [

@@ -180,6 +180,12 @@ def test_too_many_stations_are_refused(saved):
         load_site(saved(MINIMAL.replace("counters:\n", "counters:\n" + counters)))
 
 
+def test_a_site_whose_distance_fields_would_not_fit_is_refused(saved, monkeypatch):
+    monkeypatch.setattr("amr_task_allocator.site.loader.MAX_FIELD_CELLS", 6000)
+    with pytest.raises(InputError, match="3,200 cells for each of 2 stations is more than the limit"):
+        load_site(saved(MINIMAL))
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_a_random_site_comes_back_from_its_file(tmp_path, seed):
     site = random_site(seed, inspection=seed % 2)

@@ -43,10 +43,8 @@ def type_into(browser, name, value):
 
 
 def colour_at(browser, x_m, y_m):
-    return browser.evaluate(f"""
-        '#' + [...floor.getContext('2d').getImageData({x_m} / 20 * floor.width, (1 - {y_m} / 5) * floor.height, 1, 1).data]
-            .slice(0, 3).map((part) => part.toString(16).padStart(2, '0')).join('')
-    """)
+    pixel = f"{x_m} / 20 * floor.width, (1 - {y_m} / 5) * floor.height, 1, 1"
+    return "#" + bytes(browser.evaluate(f"[...floor.getContext('2d').getImageData({pixel}).data]")[:3]).hex()
 
 
 def test_scrubbing_moves_the_robots_on_the_map(browser, show):
