@@ -58,4 +58,8 @@ def _node(program):
     ]
     is_vital = program.executable in ("allocator", "navigator", "parameter_bridge")
     keywords = {**vars(program), "parameters": parameters}
-    return Node(**keywords, output="screen", on_exit=Shutdown() if is_vital else None)
+    return Node(**keywords, output="screen", on_exit=_shut_down if is_vital else None)
+
+
+def _shut_down(event, context):
+    return None if context.is_shutdown else Shutdown(reason=f"{event.process_name} ended")

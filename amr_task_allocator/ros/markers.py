@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -86,7 +87,7 @@ class _Scene:
                 for place, bag in enumerate(drawn):
                     left_m = (place - (len(drawn) - 1) / 2) * bag_m * 1.3
                     cubes.append((beside(spot.pose, half_m + bag_m, left_m, bag_m), _bag_colour(bag)))
-                lines.append(f"{len(bags)}x {duration(bags[0].age_s)}")
+                lines += [f"{len(bags)} bag{'s' * (len(bags) > 1)}", duration(bags[0].age_s)]
                 colour = _bag_colour(pressing[0])
             closed, cut_off = spot.name in snapshot.closed_stations, spot.name in snapshot.cut_off_stations
             if closed or cut_off:
@@ -94,7 +95,8 @@ class _Scene:
                 colour = ink.RED
                 corners = ((1, 1), (-1, -1), (1, -1), (-1, 1))
                 crosses += [(beside(spot.pose, i * half_m, j * half_m, 0.04), ink.RED) for i, j in corners]
-            at = beside(spot.pose, half_m + 2 * bag_m + self._text_m * 1.2, 0.0, _LABEL_Z_M)
+            # A longer label grows away from the spot.
+            at = beside(spot.pose, half_m + 1.5 * bag_m + self._text_m * (0.3 + len(lines) / 2), 0.0, _LABEL_Z_M)
             pen.text("stations", index, at, "\n".join(lines), colour)
         pen.cubes("waiting bags", 0, cubes, bag_m)
         pen.segments("closed stations", 0, crosses, self._text_m / 6)
@@ -135,7 +137,9 @@ class _Scene:
             if colour is ink.RED:
                 pen.disc("trouble", index, point(pose.x, pose.y, 0.02), ink.RED_TINT, 3 * radius_m, 0.02)
             lines = _robot_label(robot)
-            at = point(pose.x, pose.y - radius_m - (0.3 + 0.4 * len(lines)) * self._text_m, _LABEL_Z_M)
+            # Behind the robot, as a station's label is ahead of it.
+            side = 1 if math.sin(pose.yaw) < -0.5 else -1
+            at = point(pose.x, pose.y + side * (radius_m + (0.4 + 0.4 * len(lines)) * self._text_m), _LABEL_Z_M)
             pen.text("robot labels", index, at, "\n".join(lines), colour, 0.8)
         pen.segments("headings", 0, noses, radius_m / 3)
         pen.cubes("carried bags", 0, loads, radius_m * 0.9)

@@ -34,8 +34,8 @@ def draw_board(pen: Pen, snapshot: Snapshot, floor_map: OccupancyMap) -> None:
     headline, colour = judged.value.upper(), _VERDICT_COLOURS[judged]
     if snapshot.alarms:
         headline, colour = f"{headline}, {len(snapshot.alarms)} ALARM{'S' * (len(snapshot.alarms) > 1)}", ink.RED
-    pen.text("figures", 0, point(middle, top + 3.4 * pen.text_m), headline, colour, 2.2)
-    pen.text("figures", 1, point(middle, top + 1.2 * pen.text_m), _figures(snapshot), ink.WHITE, 1.2)
+    pen.text("figures", 0, point(middle, top + 5.4 * pen.text_m), headline, colour, 2.2)
+    pen.text("figures", 1, point(middle, top + 3.2 * pen.text_m), _figures(snapshot), ink.WHITE, 1.2)
 
     lines = [shown(alarm, 120) for alarm in snapshot.alarms[:_ALARMS_SHOWN]]
     if len(snapshot.alarms) > _ALARMS_SHOWN:

@@ -10,7 +10,7 @@ from nav_msgs.msg import OccupancyGrid
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.occupancy import OCCUPIED, OccupancyMap
 from amr_task_allocator.grid.rectangles import Rectangle, rectangles
-from amr_task_allocator.ros.markers_pen import GREY, RED_TINT, WHITE, Pen, outline, point
+from amr_task_allocator.ros.markers_pen import FAINT, GREY, RED_TINT, WHITE, Pen, outline, point
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.model import Kind, Site
 
@@ -34,11 +34,12 @@ def spot_half_m(site: Site) -> float:
 
 def draw_floor(pen: Pen, site: Site, floor: Floor) -> None:
     half_m = spot_half_m(site)
-    edges = [
-        (end, WHITE if spot.is_station else GREY)
-        for spot in site.spots.values()
-        for end in outline(spot.pose, half_m / 4 if spot.kind is Kind.WAITING else half_m, 0.01)
-    ]
+    edges = []
+    for spot in site.spots.values():
+        if spot.kind is Kind.WAITING:
+            edges += [(end, FAINT) for end in outline(spot.pose._replace(yaw=0.0), half_m / 4, 0.01)]
+        else:
+            edges += [(end, WHITE if spot.is_station else GREY) for end in outline(spot.pose, half_m, 0.01)]
     pen.segments("spots", 0, edges, pen.text_m / 14)
     if floor.keepout is not None:
         corners = [

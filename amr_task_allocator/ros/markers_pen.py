@@ -26,6 +26,7 @@ ORANGE = _colour(0xFFA53D)
 YELLOW = _colour(0xFFE45C)
 RED = _colour(0xFF5555)
 VIOLET = _colour(0xD98CFF)
+FAINT = _colour(0x646A72)
 DARK = _colour(0x15181C)
 RED_TINT = _colour(0xFF5555, 0.35)
 

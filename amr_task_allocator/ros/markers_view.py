@@ -9,7 +9,7 @@ import yaml
 from amr_task_allocator.grid.occupancy import OccupancyMap
 from amr_task_allocator.resources import share_path
 
-_WINDOW_FRAME_PX = (60, 130)  # what menus, tool bar and borders take of the window
+_WINDOW_FRAME_PX = (400, 100)  # what the panel, menus and bars take of the window
 
 
 def text_height_m(floor_map: OccupancyMap) -> float:
@@ -24,7 +24,7 @@ def rviz_configuration(floor_map: OccupancyMap) -> dict[str, Any]:
     window = configuration["Window Geometry"]
     left, right, bottom, top = floor_map.extent_m
     text_m = text_height_m(floor_map)
-    width_m, height_m = max(right - left, 64 * text_m), top - bottom + 11 * text_m
+    width_m, height_m = max(right - left, 64 * text_m), top - bottom + 14 * text_m
     scale = min((window["Width"] - _WINDOW_FRAME_PX[0]) / width_m, (window["Height"] - _WINDOW_FRAME_PX[1]) / height_m)
     view = {"X": (left + right) / 2, "Y": (bottom + top) / 2, "Scale": scale}
     configuration["Visualization Manager"]["Views"]["Current"].update({k: round(float(v), 1) for k, v in view.items()})

@@ -86,8 +86,8 @@ def test_stations_show_their_queue_and_whether_they_are_open():
     bags = [bag("1", age_s=150.0), bag("2"), *(bag(str(n), "C02") for n in range(9)), bag("x", "C02", at_risk=True)]
     drawn = draw(snapshot(bags=bags, closed_stations=("S1",), cut_off_stations=("P2",), held={"C03": "amr01"}))
     assert texts(drawn["stations"]) == {
-        "C01\n2x 2min": ink.YELLOW,
-        "C02\n10x 5s": ink.RED,
+        "C01\n2 bags\n2min": ink.YELLOW,
+        "C02\n10 bags\n5s": ink.RED,
         "C03": ink.WHITE,
         "S1\nCLOSED": ink.RED,
         "S2": ink.WHITE,
