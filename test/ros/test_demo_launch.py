@@ -18,7 +18,7 @@ pytestmark = [
 
 def launch(processes, name, **arguments):
     words = [f"{key}:={value}" for key, value in arguments.items()]
-    return processes.spawn(["ros2", "launch", share_path(f"launch/{name}.launch.py"), *words])
+    return processes.spawn(["ros2", "launch", "amr_task_allocator", f"{name}.launch.py", *words])
 
 
 def test_the_allocators_arguments_beat_its_parameter_file(processes, probe, tmp_path):
