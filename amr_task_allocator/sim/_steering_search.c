@@ -2,7 +2,7 @@
 #include "steering_walls.h"
 
 #define SEED_REACH 3     /* nodes, around the start */
-#define WEDGED_M 0.045   /* the first hop may pass this much nearer a robot; see BORROWED_M in _steering.c */
+#define WEDGED_M 0.045   /* the first hop may pass this much nearer a robot; see BORROWED_M in steering_fleet.h */
 #define HASTE 1.1        /* weight of the estimate: it stops the search from fanning out over equal routes */
 #define CLOSED (-1.0f)   /* as a toll: finished with, or not to be entered */
 

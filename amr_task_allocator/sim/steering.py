@@ -13,6 +13,7 @@ from amr_task_allocator.sim import _steering
 from amr_task_allocator.sim.steering_routes import routes_on
 from amr_task_allocator.sim.steering_state import ACCEL_MPS2, ARRIVED, LOST, NO_ALERT, Bodies, Limits
 from amr_task_allocator.sim.steering_traffic import Traffic
+from amr_task_allocator.sim.steering_trips import Scene
 from amr_task_allocator.site.model import Pose, RobotModel
 
 Ended = list[tuple[str, bool]]  # robots whose goal ended, and whether each arrived
@@ -31,7 +32,8 @@ class Steering:
         self.bodies = Bodies(len(starts))
         self.quiet_s = math.inf  # no goal will be reached sooner than this; infinite while all robots rest
         self._index = {name: index for index, name in enumerate(starts)}
-        self._traffic = Traffic(self.bodies, routes_on(floor, self.limits), self.limits)
+        self._scene = Scene(self.bodies, routes_on(floor, self.limits), self.limits)
+        self._traffic = Traffic(self._scene)
         self.goals: dict[str, Pose] = {}
         for name, start in starts.items():
             self.place(name, start)
@@ -41,7 +43,7 @@ class Steering:
 
     def go_to(self, robot: str, goal: Pose) -> bool:
         """Replace the robot's goal. False, and the robot stops, if the walls leave its body no way there."""
-        target = self._traffic.routes.target(goal.x, goal.y) if math.isfinite(goal.yaw) else None
+        target = self._scene.routes.target(goal.x, goal.y) if math.isfinite(goal.yaw) else None
         if target is None or not self._traffic.start(self._index[robot], target, goal.yaw):
             self.stop(robot)
             return False
@@ -61,7 +63,7 @@ class Steering:
             routes.target(goal.x, goal.y)
 
     def change_floor(self, floor: Floor) -> Ended:
-        self._traffic.routes = routes_on(floor, self.limits)
+        self._scene.routes = routes_on(floor, self.limits)
         return [(robot, False) for robot, goal in list(self.goals.items()) if not self.go_to(robot, goal)]
 
     def command(self, robot: str) -> tuple[float, float]:
@@ -70,7 +72,7 @@ class Steering:
         return speed_mps, turn_radps
 
     def remaining_m(self, robot: str) -> float:
-        return float(self._traffic.ahead(self._index[robot])[0, 2]) if robot in self.goals else 0.0
+        return float(self._scene.ahead(self._index[robot])[0, 2]) if robot in self.goals else 0.0
 
     def step(self, dt_s: float) -> Ended:
         """Work out the commands for the next `dt_s`, from where the robots were last placed."""
@@ -82,24 +84,24 @@ class Steering:
 
     def rest(self, span_s: float) -> None:
         """Let time pass while no robot has a goal or moves."""
-        self._traffic.now_s += span_s
+        self._scene.now_s += span_s
 
     def _run(self, dt_s: float, ticks: int, track: NDArray[np.float64]) -> Ended:
-        traffic, bodies = self._traffic, self.bodies
+        scene, bodies = self._scene, self.bodies
         ended: Ended = []
         left = ticks
         while left:
             done, alerts, self.quiet_s = _steering.run(
-                traffic.routes.walls, self.limits, bodies.records, bodies.routes, traffic.now_s, dt_s, left, track
+                scene.routes.walls, self.limits, bodies.records, bodies.routes, scene.now_s, dt_s, left, track
             )
-            traffic.now_s += done * dt_s
+            scene.now_s += done * dt_s
             left, track = left - done, track[done:]
             if alerts:
                 ended += self._answer_alerts()
-        ended += [(self.names[index], False) for index in traffic.review(ticks * dt_s)]
+        ended += [(self.names[index], False) for index in self._traffic.review(ticks * dt_s)]
         for robot, _ in ended:
             self.stop(robot)
-        if traffic.trips:
+        if scene.trips:
             self.quiet_s = min(self.quiet_s, 1.0)
         return ended
 

@@ -1,4 +1,4 @@
-"""The limits and the per-robot state that steering shares with its kernel. Both mirror structs in _steering.c."""
+"""The limits and the per-robot state that steering shares with its kernel. Both mirror steering_fleet.h."""
 
 from __future__ import annotations
 

@@ -1,4 +1,5 @@
 /* What both steering kernels know of the floor: how far each point is from a wall, and how far a line stays clear. */
+#pragma once
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 #include <math.h>
