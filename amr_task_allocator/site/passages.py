@@ -43,6 +43,15 @@ class Crossing:
     exit: Mouth | None
     distance_m: float  # along the route, to the entry
     points_m: NDArray[np.float64]
+    length_m: float  # roughly
+
+    @property
+    def has_way_round(self) -> bool:
+        return self.entry is not None and self.exit is not None and self.entry.side == self.exit.side
+
+    def distances_m(self, points_m: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A row for each of its own points, and a column for each of those."""
+        return np.asarray(np.hypot(self.points_m[:, :1] - points_m[:, 0], self.points_m[:, 1:] - points_m[:, 1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +62,7 @@ class Layout:
     numbers: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))  # by cell: its passage + 1, or 0
     is_near: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, np.bool_))  # by cell: within approach_m
     approach_m: float = 0.0  # a robot asks to be let in from this far off
+    passing_m: float = 0.0  # between the centres of two robots that pass
 
     def first_crossing(self, route: Route) -> Crossing | None:
         numbers = self.numbers[route.cells]
@@ -68,10 +78,25 @@ class Layout:
             entry = _nearest_mouth(passage, points_m[first - 1]) if first > 0 else None
             exit = _nearest_mouth(passage, points_m[last + 1]) if last < len(numbers) - 1 else None
             if entry is None or entry is not exit:
-                stride = max(1, int(self.approach_m / 16 / max(step_m, 1e-9)))
+                spacing_m = self.approach_m / 16
+                stride = max(1, int(spacing_m / max(step_m, 1e-9)))
                 within = np.vstack((points_m[first:last:stride], points_m[last]))
-                return Crossing(passage, entry, exit, first * step_m, within)
+                return Crossing(passage, entry, exit, first * step_m, within, len(within) * spacing_m)
         return None
+
+    def clash(self, one: Crossing, ahead: Crossing) -> bool:
+        """Whether the two would meet head on, or the one ahead would stop in the other's way."""
+        if one.entry is not None and (one.entry is ahead.exit or (one.entry is ahead.entry and ahead.exit is not None)):
+            return one.entry is ahead.exit
+        if one.exit is not None and one.exit in (ahead.entry, ahead.exit) and len(one.passage.mouths) <= 2:
+            return one.exit is ahead.entry
+        distances_m = one.distances_m(ahead.points_m)
+        is_near = distances_m < self.passing_m
+        if not len(shared := np.flatnonzero(is_near.any(axis=1))):
+            return False
+        if ahead.exit is None and is_near[:, -1].any() and one.entry is not None:
+            return True
+        return bool(distances_m[shared[0]].argmin() > distances_m[shared[-1]].argmin())
 
 
 def layout_of(costs: CostTable) -> Layout:
