@@ -12,7 +12,8 @@ from amr_task_allocator.sim.steering import Steering
 from amr_task_allocator.site.model import Pose, Site
 
 TICK_S = 0.125
-_STRIDE_S = 0.5
+_STRIDE_S = 0.5  # between two looks at whether waiting robots can go on
+_REPORT_S = 1.0  # the longest that the dispatcher goes without the poses of moving robots
 _TRACK_TICKS = 512
 
 
@@ -40,7 +41,7 @@ class SolidMotion:
         quiet_s = self._steering.quiet_s
         if quiet_s == math.inf:
             return math.inf
-        return self._now_s + min(max(math.ceil(quiet_s / TICK_S), 1) * TICK_S, _STRIDE_S)
+        return self._now_s + min(max(math.ceil(quiet_s / TICK_S), 1) * TICK_S, _REPORT_S)
 
     def advance(self, to_s: float) -> list[tuple[str, bool]]:
         ended = []
