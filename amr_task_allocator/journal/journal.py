@@ -20,6 +20,7 @@ from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal import database, resuming, rows
 from amr_task_allocator.journal.database import JournalFailed
 from amr_task_allocator.journal.lock import WriterLock
+from amr_task_allocator.journal.rescue import rescue
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.journal.tracks import TrackSampler, put_tracks
 from amr_task_allocator.site.model import Pose, Site
@@ -77,7 +78,7 @@ class Journal:
             return resuming.fitted_to(self._site, rows.get_state(self._connection))
 
     def write(self, step: Step, time_s: float | None = None) -> None:
-        """The step is on disk when this returns. After JournalFailed none of it is, and it may be written again.
+        """The step is on disk when this returns. After JournalFailed none of it is.
 
         `time_s` dates the step's warnings; by default they take the latest time that the journal has heard of.
         """
@@ -108,7 +109,7 @@ class Journal:
         if not self._is_open:
             return
         self._is_open = False
-        self._sampler.finish()
+        self._sampler.finish(self._now_s, self._batteries)
         self._store_notes()
         # Leave one plain file, which can be copied alone and read from a read-only folder. A reader prevents that.
         with suppress(sqlite3.Error):
@@ -125,9 +126,11 @@ class Journal:
 
     def _store(self, changes: Changes, events: list[TaskChanged]) -> None:
         if not self._lock.holds(self._real_path):
-            raise JournalFailed(
-                f"{self.path}: the journal was deleted or moved while in use; a restart would not find it"
-            )
+            outcome = rescue(self._connection, self._real_path)
+            self._is_open = False
+            self._connection.close()
+            self._lock.release()
+            raise JournalFailed(f"{self.path}: the journal was deleted or moved while in use; {outcome}")
         connection = self._connection
         with database.writing(self.path), database.transaction(connection):
             if forgotten := [(rows.to_column(task_id),) for task_id in changes.forgotten]:

@@ -48,7 +48,9 @@ class TrackSampler:
             self._kept[robot].append(sample)
         self._fresh.clear()
 
-    def finish(self) -> None:
+    def finish(self, time_s: float, batteries: Mapping[str, float]) -> None:
+        self._sampled_s = -math.inf
+        self.note(time_s, {}, batteries)
         for robot in list(self._rest_ends):
             self._end_rest(robot)
 

@@ -142,11 +142,31 @@ def test_a_site_may_lose_what_no_bag_needs(path):
     assert (saved.last_poses, saved.switches) == ({}, Switches(closed_stations=frozenset({"C1"})))
 
 
-def test_a_journal_deleted_under_its_node_does_not_pretend_to_store(path):
+@pytest.mark.parametrize(
+    "mishap",
+    [Path.unlink, lambda path: shutil.rmtree(path.parent), lambda path: path.rename(path.with_name("moved"))],
+    ids=["deleted", "deleted with its folder", "moved"],
+)
+def test_a_journal_that_vanishes_under_its_node_is_written_again_for_the_restart(tmp_path, mishap):
+    path = tmp_path / "state" / "journal.sqlite"
     with Journal.open(path, make_site()) as journal:
+        journal.write(step_of(make_task("stored")))
+        mishap(path)
+        with pytest.raises(JournalFailed, match="deleted or moved while in use; it has been written again"):
+            journal.write(step_of(make_task("not stored")))
+    assert saved_ids(path) == ["stored"]
+
+
+def test_a_journal_replaced_under_its_node_is_written_again_beside_the_newcomer(path):
+    with Journal.open(path, make_site()) as journal:
+        journal.write(step_of(make_task("stored")))
         path.unlink()
-        with pytest.raises(JournalFailed, match="deleted or moved"):
-            journal.write(step_of(make_task("a")))
+        path.write_text("somebody's notes")
+        with pytest.raises(JournalFailed, match="another file has taken its place") as failure:
+            journal.write(step_of(make_task("not stored")))
+    [copy] = path.parent.glob("*.rescued-*")
+    assert str(copy) in str(failure.value)
+    assert (saved_ids(copy), path.read_text()) == (["stored"], "somebody's notes")
 
 
 def write_until_full(journal):
