@@ -39,11 +39,12 @@ from amr_task_allocator.site.model import Site
 LONGEST_STEP_S = 5.0  # more between two steps is a jump of the clock, which ages no deadline
 _FASTEST_TICK_S = 0.01  # of wall time, however fast a simulated clock runs
 _CLOCK_PATIENCE_S = 10.0
+_RIVAL = "another allocator is running in this namespace; stop one, or bags will be fetched twice"
 
 
 class Allocator:
     def __init__(self, node: PollingNode, parameters: Parameters, site: Site, journal: Journal | None, log: Log):
-        self._node, self._parameters, self._journal = node, parameters, journal
+        self._node, self._parameters, self._journal, self._log = node, parameters, journal, log
         costs = CostTable(site)
         saved = None if journal is None else journal.load()
         if saved is not None and saved.tasks:
@@ -51,7 +52,7 @@ class Allocator:
         self.dispatcher = Dispatcher(costs, settings_from(parameters.values), saved, longest_step_s=LONGEST_STEP_S)
         self._floor = LiveFloor(node, costs, parameters["map_topic"], parameters["keepout_topic"], log.complain)
         self._driver = Driver(node, self.dispatcher, journal, log)
-        self._view = FleetView(node)
+        self._view = FleetView(node, log.complain)
         self._check_in = CheckIn(site, node.now_s, log.complain)
         self._inputs = Inputs(node, self._driver, self._check_in, log)
         self._ticked_s, self._ticked_wall_s = node.now_s(), time.monotonic()
@@ -71,11 +72,18 @@ class Allocator:
         costs = self._floor.poll()
         self._driver.tick(*([] if costs is None else [FloorChanged(costs)]))
         now_s, wall_s, period_s = self._node.now_s(), time.monotonic(), self._parameters["state_period_s"]
-        faults = ["the simulated clock has not started"] if now_s == 0 else []
-        self._view.publish(self.dispatcher.snapshot, self.dispatcher.costs, now_s, period_s, faults)
+        self._view.publish(self.dispatcher.snapshot, self.dispatcher.costs, now_s, period_s, self._faults(now_s))
         speed = max((now_s - self._ticked_s) / max(wall_s - self._ticked_wall_s, 1e-6), 1.0)
         self._timer.timer_period_ns = int(1e9 * max(min(TICK_S / speed, period_s), _FASTEST_TICK_S))
         self._ticked_s, self._ticked_wall_s = now_s, wall_s
+
+    def _faults(self, now_s: float) -> list[str]:
+        faults = ["the simulated clock has not started"] if now_s == 0 else []
+        # The journal's lock cannot see a node that has another journal, or runs on another computer.
+        if self._node.count_publishers(topics.STATE) > 1:
+            self._log.complain(_RIVAL)
+            faults.append(_RIVAL)
+        return faults
 
 
 def serve(ros_arguments: Sequence[str]) -> dict[str, Any]:

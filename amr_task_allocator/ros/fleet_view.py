@@ -29,7 +29,8 @@ _LARGEST_SHARE = 0.2  # of the node's time that any one of them may take
 class Pace:
     """Runs a job once a period of wall time, and less often if it proves slow."""
 
-    def __init__(self) -> None:
+    def __init__(self, topic: str, complain: Callable[[str], None]) -> None:
+        self._topic, self._complain = topic, complain
         self._last_s = -math.inf
         self._cost_s = 0.0
 
@@ -37,14 +38,17 @@ class Pace:
         # A timer of the same period fires a little early as often as a little late.
         if time.monotonic() - self._last_s >= max(0.9 * period_s, self._cost_s / _LARGEST_SHARE):
             self._last_s, began_s = time.monotonic(), time.thread_time()
-            job()
+            try:
+                job()
+            except Exception as error:  # a picture that cannot be drawn is no reason to stop the fleet
+                self._complain(f"Could not publish {self._topic}: {error!r}")
             self._cost_s = time.thread_time() - began_s
 
 
 class FleetView:
     """Goes by the wall clock, so that the picture comes out even while a simulated clock stands."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, complain: Callable[[str], None]) -> None:
         self._node = node
         self._state = node.create_publisher(String, topics.STATE, topics.LATCHED)
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.LATCHED)
@@ -52,7 +56,7 @@ class FleetView:
         self._diagnostics = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self._artist = FleetMarkers()
         self._mapped: object = None
-        self._paces = (Pace(), Pace(), Pace())
+        self._paces = [Pace(topic, complain) for topic in (topics.STATE, topics.MARKERS, topics.DIAGNOSTICS)]
 
     def publish(
         self, look: Callable[[], Snapshot], costs: CostTable, now_s: float, period_s: float, faults: Sequence[str]

@@ -14,10 +14,11 @@ from rclpy.node import Node
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
-from amr_task_allocator.limits import MAX_MAP_CELLS
+from amr_task_allocator.limits import MAX_FIELD_CELLS, MAX_MAP_CELLS
 from amr_task_allocator.ros import cdr, topics
 from amr_task_allocator.ros.polling import Mailbox
 from amr_task_allocator.site.costs import CostTable
+from amr_task_allocator.site.passages import layout_of
 from amr_task_allocator.text import quoted
 
 _FINEST_M, _COARSEST_M = 0.001, 100.0
@@ -34,6 +35,7 @@ class LiveFloor:
         self._map = _mailbox(node, "map_topic", map_topic)
         self._keepout = _mailbox(node, "keepout_topic", keepout_topic)
         self._frames = {"", "map", *(robot.links.map_frame.lstrip("/") for robot in costs.site.robots.values())}
+        self._most_cells = min(MAX_MAP_CELLS, MAX_FIELD_CELLS // len(costs.fields))
         self._building: Future[tuple[CostTable, list[str]]] | None = None
 
     def poll(self) -> CostTable | None:
@@ -60,7 +62,9 @@ class LiveFloor:
             new_map = self._read(self._map, map_data, old.map, warnings) or old.map
             new_keepout = self._read(self._keepout, mask, old.keepout, warnings) or old.keepout
             if new_map is not old.map or new_keepout is not old.keepout:
-                costs = CostTable(costs.site, Floor(new_map, old.radius_m, old.allow_unknown, new_keepout))
+                new = CostTable(costs.site, Floor(new_map, old.radius_m, old.allow_unknown, new_keepout))
+                layout_of(new)  # else the dispatcher would spend seconds on it, on the executor's thread
+                costs = new
         except Exception as error:  # such as MemoryError; no message may stop the node
             warnings.append(f"Kept the floor as it was: the new one could not be costed: {error!r}")
         result.set_result((costs, warnings))
@@ -72,7 +76,7 @@ class LiveFloor:
         if mailbox is None or data is None:
             return None
         try:
-            new = occupancy_from(cdr.read_grid(data), self._frames)
+            new = occupancy_from(cdr.read_grid(data), self._frames, self._most_cells)
         except cdr.Malformed as problem:
             warnings.append(f"Ignored a message on {mailbox.topic}: {problem}")
             return None
@@ -82,11 +86,11 @@ class LiveFloor:
         return new
 
 
-def occupancy_from(grid: cdr.Grid, frames: set[str]) -> OccupancyMap:
+def occupancy_from(grid: cdr.Grid, frames: set[str], most_cells: int = MAX_MAP_CELLS) -> OccupancyMap:
     if grid.frame not in frames:
         raise cdr.Malformed(f"it is in the frame {quoted(grid.frame)}, not the map's")
-    if not 0 < grid.width * grid.height <= MAX_MAP_CELLS:
-        raise cdr.Malformed(f"it has {grid.width} x {grid.height} cells, and must have from 1 to {MAX_MAP_CELLS:,}")
+    if not 0 < grid.width * grid.height <= most_cells:
+        raise cdr.Malformed(f"it has {grid.width} x {grid.height} cells, and must have from 1 to {most_cells:,}")
     if len(grid.cells) != grid.width * grid.height:
         raise cdr.Malformed(f"it claims {grid.width} x {grid.height} cells, but holds {len(grid.cells)}")
     if not _FINEST_M <= grid.resolution_m <= _COARSEST_M:
