@@ -35,7 +35,7 @@ class LiveFloor:
         self._map = _mailbox(node, "map_topic", map_topic)
         self._keepout = _mailbox(node, "keepout_topic", keepout_topic)
         self._frames = {"", "map", *(robot.links.map_frame.lstrip("/") for robot in costs.site.robots.values())}
-        self._most_cells = min(MAX_MAP_CELLS, MAX_FIELD_CELLS // len(costs.fields))
+        self._most_cells = min(MAX_MAP_CELLS, MAX_FIELD_CELLS // max(len(costs.fields), 1))
         self._building: Future[tuple[CostTable, list[str]]] | None = None
 
     def poll(self) -> CostTable | None:
