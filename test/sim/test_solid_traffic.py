@@ -1,5 +1,6 @@
 """Solid robots and gates under the real dispatcher. benchmarks/solid_traffic.py runs many more seeds."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim.arrivals import in_window
 from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.sim.options import Breakdown, Options
+from amr_task_allocator.sim.steering_state import Limits
 from amr_task_allocator.site.bag import Arrival, Bag
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.site.loader import load_site
@@ -61,16 +63,30 @@ def test_two_robots_that_meet_at_a_one_lane_door_both_get_through(tmp_path, is_g
     assert result.running_time_s < 40
 
 
-def test_the_gate_alone_keeps_robots_that_never_give_way_from_meeting(tmp_path):
-    def meetings(is_gated):
-        site = door_site(tmp_path, robots=6, thickness_m=4, find_passages=is_gated)
+@pytest.mark.parametrize(
+    ("door_m", "gate"),
+    [(1.1, {"find_passages": True}), (2.6, {"passages": {"door": {"from": [7.8, 5], "to": [12.2, 5]}}})],
+    ids=["found", "declared"],
+)
+def test_the_gate_alone_keeps_robots_that_never_give_way_from_meeting(tmp_path, door_m, gate):
+    def meetings(**keys):
+        site = door_site(tmp_path, robots=6, thickness_m=4, door_m=door_m, **keys)
         result = simulate(site, in_window(site, 40, 60, seed=2), options=Options("queued", track_every_s=0.5))
         assert result.delivered == 40
         xs = xs_by_time(result, np.arange(0, result.running_time_s, 0.5))
         steps = np.diff(xs) * (np.abs(xs[:, 1:] - 10) < 2)
         return np.count_nonzero((steps > 0).any(axis=0) & (steps < 0).any(axis=0))
 
-    assert meetings(is_gated=True) == 0 < meetings(is_gated=False)
+    assert meetings(**gate) == 0 < meetings(find_passages=False)
+
+
+def test_steering_that_misjudges_its_body_is_caught(tmp_path, monkeypatch):
+    true_limits = Limits.of
+    monkeypatch.setattr(Limits, "of", lambda robot, accel: true_limits(replace(robot, radius_m=0.1), accel))
+    site = door_site(tmp_path, robots=6, find_passages=False)
+    figures = simulate(site, in_window(site, 12, 10, seed=0), options=Options("solid")).figures
+    assert figures["robot_contacts"] > 0 > figures["closest_approach_m"]
+    assert figures["wall_contacts"] > 0 > figures["closest_wall_m"]
 
 
 @pytest.mark.parametrize("name", NARROW_SITES)
