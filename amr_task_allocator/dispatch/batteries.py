@@ -17,6 +17,7 @@ TOP_UP_BELOW = 0.85
 FULL = 0.98
 HEADROOM = 1.4  # robots kept working, over the number that the forecast keeps busy
 REVIEW_EVERY_S = 5.0
+READING_LASTS_S = 600.0  # of driving or charging; a robot at rest may report only when its level changes
 
 
 def range_s(battery: BatteryModel, robot: Robot) -> float:
@@ -27,7 +28,7 @@ def range_s(battery: BatteryModel, robot: Robot) -> float:
 class Batteries:
     def __init__(self, island: Island, ledger: Ledger, battery: BatteryModel) -> None:
         self._island, self._ledger, self._battery = island, ledger, battery
-        self._review_s = -math.inf
+        self._reviewed_s = -math.inf
         self._surveyed: Estimates | None = None
         self._low_level = self._cycle_s = 0.0
 
@@ -35,17 +36,19 @@ class Batteries:
         for name, level in levels.items():
             if (robot := self._island.robots.get(name)) is not None and 0 <= level <= 1:
                 self._island.work_changed |= robot.battery is None
-                robot.battery = level
+                robot.battery, robot.unread_s = level, 0.0
 
     def review(self) -> None:
         island = self._island
-        if not island.work_changed and island.now_s < self._review_s:
+        if not island.work_changed and island.now_s < self._reviewed_s + REVIEW_EVERY_S:
             return
-        self._review_s = island.now_s + REVIEW_EVERY_S
+        elapsed_s, self._reviewed_s = min(island.now_s - self._reviewed_s, 2 * REVIEW_EVERY_S), island.now_s
         if self._surveyed is not island.estimates:
             self._survey()
         before = [(robot.needs_charge, robot.charger) for robot in island.fleet]
         for robot in island.fleet:
+            if robot.battery is not None and (robot.goal or robot.charger):
+                self._age_reading(robot, elapsed_s)
             if robot.battery is not None:
                 self._judge(robot, robot.battery)
         self._serve_low_robots()
@@ -67,6 +70,13 @@ class Batteries:
         )
         self._low_level = min(self._battery.reserve + PLAN_MARGIN * longest_s / self._battery.driving_s, TOP_UP_BELOW)
         self._cycle_s = sum(trip_s + back_s for trip_s, back_s, _ in trips) / max(1, len(trips))
+
+    def _age_reading(self, robot: Robot, elapsed_s: float) -> None:
+        robot.unread_s += elapsed_s
+        if robot.unread_s > READING_LASTS_S:
+            robot.battery = robot.charger = None
+            self._island.warn(f"{robot.name} has stopped reporting its battery level")
+            self._ledger.take_back_queue(robot, f"taken from {robot.name}: its battery level is unknown")
 
     def _judge(self, robot: Robot, level: float) -> None:
         if level < self._low_level:
@@ -92,7 +102,7 @@ class Batteries:
         robots = [
             robot
             for robot in self._island.fleet
-            if robot.battery is not None and robot.charger is None and robot.can_drive and not robot.has_work
+            if robot.battery is not None and robot.charger is None and robot.can_drive and _has_time(robot)
         ]
         return sorted(robots, key=_level)
 
@@ -137,6 +147,11 @@ class Batteries:
             # One robot is kept in hand, so that a wobble of the forecast does not send robots to and fro.
             if robot.can_bid and _level(robot) < TOP_UP_BELOW and spare > min(1, needed) and self._plug_in(robot):
                 spare -= 1
+
+
+def _has_time(robot: Robot) -> bool:
+    """It has no work, or a bag aboard that can go nowhere for now."""
+    return not robot.has_work or (robot.load is not None and bool(robot.load.reason) and robot.errand is None)
 
 
 def _level(robot: Robot) -> float:

@@ -12,6 +12,7 @@ from amr_task_allocator.dispatch.reservations import present_spot, spots_held_by
 from amr_task_allocator.dispatch.robots import Robot
 from amr_task_allocator.dispatch.snapshot import BagStatus, Figures, PassageStatus, RobotStatus, Snapshot
 from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.unserved import NO_TAKER
 
 HANDOVER_WORDS = {Action.LOAD: "loading", Action.SCREEN: "screening", Action.UNLOAD: "unloading"}
 MOST_ALARMS = 100
@@ -112,12 +113,34 @@ def _alarms(island: Island, ledger: Ledger, bags: tuple[BagStatus, ...], cut_off
             alarms.append(f"bag {robot.load.id} is {robot.load.state.value}: {robot.load.reason}")
         elif robot.in_service and (cause := breakdown(island, robot)):
             alarms.append(f"{robot.name}: {cause}")
+    alarms += _cornered(island)
+    if battery := island.site.battery:
+        low = (robot for robot in island.fleet if robot.battery is not None and robot.battery < battery.reserve)
+        alarms += [f"{robot.name}: its battery is below the reserve" for robot in low if robot.in_service]
+    if unserved := [bag for bag in bags if bag.reason.startswith(NO_TAKER)]:
+        others = f" and {len(unserved) - 1} more are" if unserved[1:] else " is"
+        alarms.append(f"bag {unserved[0].id}{others} {unserved[0].reason}")
+    mute_lanes = sorted(island.mute_lanes - island.switches.closed_stations)
+    alarms += [f"{lane} gave no verdict on its last bag" for lane in mute_lanes]
     alarms += [f"bag {task.id} has failed: {task.reason}" for task in ledger.failed.values()]
     alarms += [f"{station} is cut off" for station in cut_off]
     alarms += [f"bag {bag.id} may miss its closing time" for bag in bags if bag.at_risk]
     if len(alarms) > MOST_ALARMS:
         alarms[MOST_ALARMS:] = [f"and {len(alarms) - MOST_ALARMS} more"]
     return tuple(alarms)
+
+
+def _cornered(island: Island) -> list[str]:
+    """There is a parking place for every robot, until a keepout mask or a dead robot takes some away."""
+    needed = {robot.errand for robot in island.fleet if robot.errand and robot.errand not in robot.covers}
+    return [
+        f"{robot.name} blocks {spot.name}: it has no free parking place or waiting spot to move to"
+        for robot in island.fleet
+        if robot.can_drive and robot.goal is None and robot.handover is None and not island.halted
+        if island.now_s - robot.moved_s > island.settings.progress_timeout_s
+        for spot in robot.covers
+        if spot in needed
+    ]
 
 
 def _figures(island: Island, ledger: Ledger, bags: tuple[BagStatus, ...]) -> Figures:

@@ -28,6 +28,7 @@ from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.dispatch.snapshot import Snapshot
 from amr_task_allocator.dispatch.stations import Stations
 from amr_task_allocator.dispatch.traffic import Traffic
+from amr_task_allocator.dispatch.unserved import Unserved
 from amr_task_allocator.dispatch.urgency import Urgency
 from amr_task_allocator.policies.forecast import Forecast
 from amr_task_allocator.site.costs import CostTable
@@ -54,13 +55,14 @@ class Dispatcher:
         self._positions = Positions(island)
         self._urgency = Urgency(island, ledger)
         self._intake = Intake(island, ledger, self._urgency)
-        self._health = Health(island, ledger)
+        self._health = Health(island, ledger, self._positions)
         self._goals = self._health.goals
         self._handovers = Handovers(island, ledger, handover_time)
         self._stations = Stations(island, ledger)
         self._batteries = None if costs.site.battery is None else Batteries(island, ledger, costs.site.battery)
         self._operators = Operators(island, ledger, self._urgency, self._positions)
         self._traffic = Traffic(island, ledger, self._goals, self._handovers, self._positions)
+        self._unserved = Unserved(island, ledger)
         self._allocation = Allocation(island, ledger, stopwatch or nullcontext())
 
     @property
@@ -99,6 +101,7 @@ class Dispatcher:
         if self._batteries is not None:
             self._batteries.review()
         self._allocation.run()
+        self._unserved.review()
         self._traffic.direct()
         if island.work_changed and not island.halted:
             island.wake_s = island.now_s

@@ -66,7 +66,7 @@ class Errands:
     def _may_use(self, robot: Robot, station: Spot) -> bool:
         """A robot in trouble may still finish at a station that it blocks, and keeps trying one that it fails at."""
         out_of_use = self._island.estimates.out_of_use
-        if station.name not in out_of_use:
+        if station.name not in out_of_use or robot.is_handing_over_at(station):
             return True
         is_its_own = station in robot.covers or (station is robot.errand and robot.load_failures > 0)
         return is_its_own and station.name not in self._island.switches.closed_stations

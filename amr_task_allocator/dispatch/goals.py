@@ -12,21 +12,28 @@ from collections.abc import Callable
 from amr_task_allocator.dispatch.commands import GoTo, Stop
 from amr_task_allocator.dispatch.events import GoalAnswered, GoalEnded, Outcome, Stopped
 from amr_task_allocator.dispatch.island import Island
+from amr_task_allocator.dispatch.positions import Positions
 from amr_task_allocator.dispatch.robots import Goal, Robot, Stopping
 from amr_task_allocator.site.model import Kind, Spot
 
 POSE_LAG_S = 1.0  # a result may overtake the odometry that bears it out
 MISCREDIT_S = 2.0  # Nav2 replans at 1 Hz, and until then may credit the old arrival to a new goal
 SLOWEST_PACE = 4.0  # a drive may take this many times its estimate
+MOST_DRIVES = 2  # of the longest kind, that a robot may be sent on for one bag before it arrives anywhere
 FIRST_REPEAT_S = 0.5
+NEAR_M = 2.5  # a robot that lingers this close to a station is trying to get onto it
+FAIR_TRY_S = 5.0
 
 OnFailure = Callable[[Robot, Spot, str, bool], None]  # robot, spot, cause, whether the spot may be to blame
 
 
 class Goals:
-    def __init__(self, island: Island, on_failure: OnFailure) -> None:
-        self._island, self._on_failure = island, on_failure
+    def __init__(self, island: Island, positions: Positions, on_failure: OnFailure) -> None:
+        self._island, self._positions, self._on_failure = island, positions, on_failure
         self._ids = itertools.count(1)
+        # By station, since the last arrival there. Otherwise a queue could take turns at an unseen obstacle for ever,
+        # with no goal lasting long enough to fail.
+        self._wasted_s: dict[str, float] = {}
 
     def send(self, robot: Robot, spot: Spot) -> None:
         """Have the robot end up on this spot. Does nothing if it is there or on its way."""
@@ -34,6 +41,9 @@ class Goals:
         if present is not None:
             # With one unanswered goal at most, they cannot overtake each other or crowd Nav2's one pending slot.
             if present.spot is spot or not present.accepted:
+                return
+            if present.spot.is_station and (cause := self._count_lost_turn(robot, present)):
+                self._fail(robot, cause, blames_spot=True)
                 return
         elif robot.at is spot:
             return
@@ -44,9 +54,13 @@ class Goals:
             robot.anchor, robot.moved_s = robot.pose, island.now_s
         assert robot.cell is not None
         drive_s = island.costs.drive_s(robot.cell, spot.name) if spot.is_station else island.costs.longest_drive_s
-        deadline_s = island.now_s + island.settings.progress_timeout_s + SLOWEST_PACE * drive_s
+        bag = robot.load or (robot.queue[0] if robot.queue else None)
+        # Changes of turn must not buy a robot that moves but never arrives more time for ever.
+        set_out_s = present.set_out_s if present is not None and bag and present.bag is bag else island.now_s
+        latest_s = set_out_s + SLOWEST_PACE * MOST_DRIVES * island.costs.longest_drive_s
+        deadline_s = island.settings.progress_timeout_s + min(island.now_s + SLOWEST_PACE * drive_s, latest_s)
         robot.old_goal_spot = None if present is None else present.spot
-        robot.goal = Goal(next(self._ids), spot, island.now_s, deadline_s, robot.old_goal_spot)
+        robot.goal = Goal(next(self._ids), spot, island.now_s, deadline_s, robot.old_goal_spot, bag, set_out_s)
         robot.at = None
         island.emit(GoTo(robot.name, robot.goal.id, spot))
 
@@ -96,6 +110,8 @@ class Goals:
     def _watch_goal(self, robot: Robot, goal: Goal) -> None:
         island, settings = self._island, self._island.settings
         still_s = island.now_s - robot.moved_s
+        if goal.near_s == math.inf and robot.pose is not None and robot.pose.distance_m(goal.spot.pose) < NEAR_M:
+            goal.near_s = island.now_s
         if goal.succeeded_s is not None:
             is_fresh = robot.heard_s is not None and robot.heard_s >= goal.succeeded_s - POSE_LAG_S
             if is_fresh and self._is_on(robot, goal.spot):
@@ -113,9 +129,19 @@ class Goals:
             cause = "it arrived but sent no result" if is_there else f"it has not moved for {still_s:.0f} s"
             self._fail(robot, cause, blames_spot=not is_there)
         elif island.now_s > goal.deadline_s:
-            self._fail(robot, f"it has not arrived after {island.now_s - goal.sent_s:.0f} s", blames_spot=True)
+            self._fail(robot, f"it has not arrived after {island.now_s - goal.set_out_s:.0f} s", blames_spot=True)
         elif still_s > settings.stall_s and not robot.stalled:
             robot.stalled = island.work_changed = True
+
+    def _count_lost_turn(self, robot: Robot, goal: Goal) -> str:
+        """Book the time that it stood still or lingered short of the station. Gives a cause if that is a failure."""
+        island, station = self._island, goal.spot.name
+        own_s = island.now_s - min(goal.near_s, max(robot.moved_s, goal.sent_s) if robot.stalled else math.inf)
+        if own_s < min(FAIR_TRY_S, island.settings.stall_s):
+            return ""
+        wasted_s = self._wasted_s[station] = self._wasted_s.get(station, 0.0) + own_s
+        is_too_long = wasted_s > island.settings.progress_timeout_s
+        return f"robots have tried to reach {station} for {wasted_s:.0f} s" if is_too_long else ""
 
     def _watch_stop(self, robot: Robot, stopping: Stopping) -> None:
         island = self._island
@@ -129,8 +155,7 @@ class Goals:
             island.emit(Stop(robot.name, next(self._ids)))
 
     def _is_on(self, robot: Robot, spot: Spot) -> bool:
-        tolerance_m = self._island.settings.arrival_tolerance_m
-        return robot.pose is not None and robot.pose.distance_m(spot.pose) <= tolerance_m
+        return robot.pose is not None and self._positions.is_on(robot.pose, spot)
 
     def _arrive(self, robot: Robot, spot: Spot) -> None:
         island = self._island
@@ -138,6 +163,7 @@ class Goals:
             robot.failures, robot.stalled = 0, False
             if spot.is_station:
                 robot.shunned.clear()
+                self._wasted_s.pop(spot.name, None)
         robot.goal, robot.at, robot.covers = None, spot, (spot,)
         if spot.kind is Kind.PARKING:
             robot.must_park = False

@@ -62,11 +62,13 @@ class Handovers:
             return
         awaits_verdict = handover.action is Action.SCREEN and island.site.screening.verdicts
         if awaits_verdict and task.cleared is not None:
+            island.mute_lanes.discard(handover.station.name)
             self._finish(robot, task, Action.SCREEN)
             return
         if not handover.overdue and island.is_due(handover.started_s + island.settings.handover_timeout_s):
             if awaits_verdict:
                 island.warn(f"{handover.station.name} gave no verdict on bag {task.id}, which goes to inspection")
+                island.mute_lanes.add(handover.station.name)
                 task.cleared = False
                 self._finish(robot, task, Action.SCREEN)
                 return

@@ -5,6 +5,7 @@ from __future__ import annotations
 from amr_task_allocator.dispatch.goals import Goals
 from amr_task_allocator.dispatch.island import Island
 from amr_task_allocator.dispatch.ledger import Ledger, progress_of
+from amr_task_allocator.dispatch.positions import Positions
 from amr_task_allocator.dispatch.robots import Robot
 from amr_task_allocator.dispatch.tasks import State, Task
 from amr_task_allocator.site.model import Spot
@@ -25,9 +26,9 @@ def breakdown(island: Island, robot: Robot) -> str:
 
 
 class Health:
-    def __init__(self, island: Island, ledger: Ledger) -> None:
+    def __init__(self, island: Island, ledger: Ledger, positions: Positions) -> None:
         self._island, self._ledger = island, ledger
-        self.goals = Goals(island, self._goal_failed)
+        self.goals = Goals(island, positions, self._goal_failed)
         self._unfit: set[str] = set()
 
     def watch(self, robot: Robot) -> None:

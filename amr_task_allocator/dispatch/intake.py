@@ -25,7 +25,7 @@ class Intake:
             self._repeat(known, f"this id is the bag from {known.bag.counter} to {known.bag.port}" if differs else "")
         elif problem := self._problem_with(bag):
             self.refuse(bag.id, problem)
-        elif len(self._ledger.open) >= island.settings.max_queue:
+        elif len(self._ledger.open) + len(self._ledger.failed) >= island.settings.max_queue:
             self.refuse(bag.id, f"the queue is full ({island.settings.max_queue} bags)")
         else:
             task = Task(bag, island.clock.stamp_s)
@@ -48,12 +48,16 @@ class Intake:
             self.submit(bag)
             return
         bag = replace(bag, counter=task.bag.counter)  # a message cannot move the bag itself
-        too_late = task.state in FINAL_STATES or task.unloading_at is not None
+        too_late = task.state is State.DELIVERED or task.unloading_at == task.bag.port
         if bag == task.bag:
             self._repeat(task, "")
         elif problem := "it came too late" if too_late else self._problem_with(bag):
             self._island.warn(f"bag {bag.id}: a change (port {bag.port}) was ignored: {problem}")
             self._repeat(task, f"a change was ignored: {problem}")
+        elif task.state in FINAL_STATES:  # an operator may yet send it on its way again
+            task.bag = bag
+            self._ledger.store(task)
+            self._repeat(task, "amended")
         else:
             self._change(task, bag)
 

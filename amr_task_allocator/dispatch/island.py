@@ -30,6 +30,7 @@ class Island:
         self.robots = {robot.name: robot for robot in self.fleet}
         self.poses: dict[str, Pose] = {}
         self.in_the_way: frozenset[str] = frozenset()  # spots on which a waiting robot would close a passage
+        self.mute_lanes: set[str] = set()  # they gave no verdict on their last bag
         self.forecast = Forecast(self.site.counters, settings.forecast_window_s, 0.0)
         self.estimates = Estimates(costs, settings, {}, self.fleet)
         self.starting = True  # goals from before a restart may still be running

@@ -33,7 +33,7 @@ class Ledger:
         self.waiting: list[Ticket] = []  # for a robot, by rank
         self.held: dict[str, Ticket] = {}  # their trip is impossible for now
         self._ended: OrderedDict[str, tuple[float, Task]] = OrderedDict()
-        self.failed: dict[str, Task] = {}  # those of the ended that still wait for a person
+        self.failed: dict[str, Task] = {}  # they wait for a person, and so are never pruned
         self.counts: Counter[State] = Counter()
         self.recent_waits_s: deque[float] = deque(maxlen=RECENT_BAGS)
         self.recent_deliveries_s: deque[float] = deque(maxlen=RECENT_BAGS)
@@ -41,7 +41,7 @@ class Ledger:
     def find(self, bag_id: str) -> Task | None:
         if bag_id in self._ended:
             return self._ended[bag_id][1]
-        return self.open.get(bag_id)
+        return self.open.get(bag_id) or self.failed.get(bag_id)
 
     def store(self, task: Task) -> None:
         step = self._island.step
@@ -62,11 +62,10 @@ class Ledger:
 
     def enter(self, task: Task, arrived_s: float) -> Ticket:
         """Book a task in; the caller then puts it somewhere."""
-        if self._ended.pop(task.id, None) is None:
+        if self._ended.pop(task.id, None) is None and self.failed.pop(task.id, None) is None:
             self.counts[State.ACCEPTED] += 1
         else:
             self.counts[task.state] -= 1
-            self.failed.pop(task.id, None)
         self.open[task.id] = task
         ticket = self.tickets[task.id] = Ticket(task.id, task.bag.counter, task.bag.port, arrived_s)
         return ticket
@@ -130,17 +129,17 @@ class Ledger:
             self.recent_deliveries_s.append(self._island.now_s)
 
     def file(self, task: Task, ended_s: float) -> None:
-        self._ended[task.id] = (ended_s, task)
         self.counts[task.state] += 1
         if task.state is State.FAILED:
             self.failed[task.id] = task
+        else:
+            self._ended[task.id] = (ended_s, task)
 
     def prune(self) -> None:
         """Forget old bags, as airlines reuse tag numbers."""
         oldest_kept_s = self._island.now_s - self._island.settings.retention_s
         while self._ended and next(iter(self._ended.values()))[0] < oldest_kept_s:
             bag_id, _ = self._ended.popitem(last=False)
-            self.failed.pop(bag_id, None)
             self._island.step.changes.forgotten.append(bag_id)
 
     def reconsider(self) -> None:

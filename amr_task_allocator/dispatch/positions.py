@@ -65,12 +65,31 @@ class Positions:
         robot.covers = ()
         self._island.poses.pop(robot.name, None)
 
+    def is_on(self, pose: Pose, spot: Spot) -> bool:
+        """Within the tolerance; but where spots lie closer together than that, not on a neighbour."""
+        off_m = pose.distance_m(spot.pose)
+        return off_m <= self._island.settings.arrival_tolerance_m and not any(
+            pose.distance_m(other.pose) < min(off_m, self._reach_m)
+            for other in self._nearby.get(self._tile(pose), ())
+            if other.name in self._island.site.spots
+        )
+
     def update_cover(self, robot: Robot) -> None:
         """A robot under way covers only the spot that it is leaving; one that stands covers all that it touches."""
         if robot.at is not None:
             robot.covers = (robot.at,)
-        elif (pose := robot.pose) is not None:
+        elif (pose := robot.pose or self._presumed_pose(robot)) is not None:
             is_under_way = robot.goal is not None and not robot.stalled
             spots = robot.covers if is_under_way else self._nearby.get(self._tile(pose), ())
             if spots or robot.covers:
                 robot.covers = tuple(spot for spot in spots if pose.distance_m(spot.pose) < self._reach_m)
+            if len(robot.covers) > 1 and not robot.silent:
+                # As after an arrival. Otherwise a restart would have close neighbours turn each other out.
+                nearest = min(robot.covers, key=lambda spot: pose.distance_m(spot.pose))
+                if pose.distance_m(nearest.pose) <= DRIFT_M:
+                    robot.covers = (nearest,)
+
+    def _presumed_pose(self, robot: Robot) -> Pose | None:
+        """A robot that was never heard from is taken to stand, switched off, at its start."""
+        island = self._island
+        return None if robot.name in island.switches.towed_robots else island.site.robots[robot.name].start

@@ -8,6 +8,7 @@ every robot, one is always to be had, and waiting cannot deadlock.
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -25,6 +26,10 @@ OUT_OF_TURN_S = 1000.0
 
 def spots_held_by(robot: Robot) -> Iterator[Spot]:
     yield from robot.covers
+    yield from _spots_aimed_at(robot)
+
+
+def _spots_aimed_at(robot: Robot) -> Iterator[Spot]:
     for spot in (None if robot.goal is None else robot.goal.spot, robot.old_goal_spot, robot.abandoned_spot):
         if spot is not None:
             yield spot
@@ -48,7 +53,10 @@ class Reservations:
     def is_free(self, spot: Spot, robot: Robot) -> bool:
         if robot.at is spot:
             return True
-        return all(holder is robot for holder in self._holders.get(spot.name, ()))
+        rivals = [holder for holder in self._holders.get(spot.name, ()) if holder is not robot]
+        if rivals and robot.is_handing_over_at(spot):  # it is there already, whoever else is near
+            return not any(spot in _spots_aimed_at(rival) for rival in rivals)
+        return not rivals
 
     def hold(self, spot: Spot, robot: Robot) -> Spot:
         if self._island.exclusive_spots:
@@ -86,6 +94,8 @@ class Reservations:
         """The robot with the lowest value is next."""
         island = self._island
         assert robot.cell is not None
+        if robot.is_handing_over_at(station):
+            return -math.inf
         turn_s = island.costs.drive_s(robot.cell, station.name)
         if present_spot(robot) is station:
             turn_s -= OVERTAKE_MARGIN_S

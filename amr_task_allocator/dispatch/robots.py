@@ -18,7 +18,10 @@ class Goal:
     sent_s: float
     deadline_s: float  # catches a robot that moves but never arrives
     preempted: Spot | None  # where the goal that it replaced led
+    bag: Task | None  # that it serves
+    set_out_s: float  # when the first of the goals that it replaced for that bag was sent
     accepted: bool = False
+    near_s: float = math.inf  # when the robot came near its spot
     succeeded_s: float | None = None  # when it was reported done, while the pose has yet to agree
 
 
@@ -82,6 +85,7 @@ class Robot:
     rests_until_s: float | None = None
 
     battery: float | None = None
+    unread_s: float = 0.0  # spent driving or charging since that reading
     needs_charge: bool = False
     charger: Spot | None = None
 
@@ -108,6 +112,12 @@ class Robot:
     @property
     def has_work(self) -> bool:
         return self.load is not None or bool(self.queue)
+
+    def is_handing_over_at(self, station: Spot) -> bool:
+        """Loading or unloading began here. If a restart or a silence broke it off, the bag may be half across."""
+        if self.load is None or station not in self.covers:
+            return False
+        return station.name == (self.load.bag.counter if self.load.picked_up_s is None else self.load.unloading_at)
 
     @property
     def duty(self) -> Duty:

@@ -15,11 +15,11 @@ def next_stop(site: Site, task: Task) -> Spot | Kind:
         return site.spots[task.unloading_at]
     if task.picked_up_s is None:
         return site.spots[task.bag.counter]
+    if task.cleared is False:
+        return Kind.INSPECTION
     if task.recalled:
         is_past_screening = task.screened_s is not None and bool(site.of_kind(Kind.INSPECTION))
         return Kind.INSPECTION if is_past_screening else site.spots[task.bag.counter]
-    if task.cleared is False:
-        return Kind.INSPECTION
     if site.lanes and (task.screened_s is None or (site.screening.verdicts and task.cleared is None)):
         return Kind.LANE
     return site.spots[task.bag.port]

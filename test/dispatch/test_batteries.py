@@ -45,6 +45,34 @@ def test_a_robot_whose_battery_sags_gives_its_bag_back():
     assert bench.reach("bag", "delivered").robot != first
 
 
+def test_a_reading_that_is_not_renewed_lasts_at_rest_but_not_at_work():
+    bench = Bench(SITE, batteries={"r1": 1.0, "r2": 1.0})
+    bench.batteries = None
+    bench.order("withdraw", "r2")
+    bench.run(700)
+    for number in range(30):
+        bench.submit(str(number), "C1", "P2")
+    bench.run(900)
+    assert 10 <= bench.dispatcher.snapshot().figures.delivered < 30
+    assert bench.task("29").reason == "waiting: no robot can take it (no battery level, out of service)"
+    bench.batteries = {"r1": 0.9}
+    bench.run(1)
+    assert bench.robot("r1").queue
+
+
+def test_a_robot_that_waits_with_a_bag_aboard_charges_when_it_is_low():
+    bench = Bench(SITE, batteries={"r1": 1.0, "r2": 1.0})
+    bench.submit("bag")
+    bench.reach("bag", "picked_up")
+    bench.order("close", "P1")
+    bench.batteries["r1"] = 0.05
+    bench.run_until(lambda: bench.robot("r1").activity == "charging at E1")
+    assert "r1: its battery is below the reserve" in bench.alarms
+    bench.batteries["r1"] = 0.3
+    bench.order("open", "P1")
+    assert bench.reach("bag", "delivered").robot == "r1"
+
+
 def test_robots_top_up_in_a_lull_and_leave_the_charger_for_a_rush():
     bench = Bench(SITE, batteries={"r1": 0.7, "r2": 0.8})
     bench.run_until(lambda: bench.robot("r1").activity == "charging at E1")

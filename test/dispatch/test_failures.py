@@ -75,6 +75,32 @@ def test_success_counts_only_where_the_pose_agrees(bench, off_m, arrived):
     assert (task.reached_s is not None, task.robot) == (arrived, "r1" if arrived else "r2")
 
 
+def test_success_at_the_next_port_is_no_arrival_however_wide_the_tolerance():
+    bench = Bench(HALL.replace("P.........P", "PP........."), arrival_tolerance_m=1.2)
+    bench.submit("bag")
+    bench.reach("bag", "picked_up")
+    bench.afflict("r1", "manual")
+    bench.placed["r1"] = bench.site.spots["P2"].pose
+    bench.tell(bench.end_goal("r1", ev.Outcome.SUCCEEDED))
+    bench.run(10)
+    assert bench.task("bag").unloading_at is None
+    assert "success 1.0 m from the goal" in bench.warnings[0]
+
+
+def test_a_robot_that_moves_but_never_arrives_is_found_out_though_its_goal_keeps_changing():
+    bench = Bench(THREE_ROBOTS, pre_departure=False)
+    bench.submit("bag")
+    bench.reach("bag", "picked_up")
+    bench.afflict("r1", "manual")
+    for second in range(300):
+        bench.placed["r1"] = Pose(3.5 + second % 2 / 2, 6.0)
+        bench.run(1)
+        if second % 30 == 0:
+            bench.submit(str(second), "C2")
+    assert len(bench.sent_to("r1")) > 10
+    assert "it has not arrived after" in bench.warnings[0]
+
+
 def test_a_result_may_overtake_its_odometry(bench):
     bench.afflict("r1", "manual")
     bench.submit("bag")
@@ -204,6 +230,18 @@ def test_a_port_that_nobody_can_reach_does_not_swallow_the_fleet():
     assert bench.task("c").reason == "waiting: P1 is not being reached"
     bench.unreachable = set()
     bench.run_until(lambda: not bench.dispatcher.open_bags)
+
+
+@pytest.mark.parametrize(("stall_s", "short_m"), [(10, 1), (10, 3), (50, 1)], ids=["stalled", "far off", "overtaken"])
+@pytest.mark.parametrize(("station", "why"), [("C1", "after 2 failed trips"), ("P1", "aboard")])
+def test_robots_do_not_take_turns_at_an_unseen_obstacle_for_ever(station, why, stall_s, short_m):
+    bench = Bench(THREE_ROBOTS.replace("W", "."), stall_s=stall_s, max_attempts=2)
+    bench.obstructed = {station: short_m}
+    for bag in "abc":
+        bench.submit(bag)
+    bench.run_until(lambda: bench.warnings, limit_s=150)
+    assert f"did not reach {station}: robots have tried" in bench.warnings[0]
+    bench.run_until(lambda: all(why in bench.task(bag).reason for bag in "abc"), limit_s=900)
 
 
 def test_a_robot_that_cannot_reach_one_lane_tries_another():

@@ -1,7 +1,7 @@
 import pytest
 
 from amr_task_allocator.dispatch import events as ev
-from amr_task_allocator.site.model import Screening
+from amr_task_allocator.site.model import Pose, Screening
 from support.bench import HALL, Bench, confirming
 from support.sites import site_from_ascii
 
@@ -43,6 +43,37 @@ def test_the_station_is_asked_again_after_a_restart(confirmed):
     assert [(ask.station, ask.id, ask.robot) for ask in confirmed.asks] == [("C1", "bag", "r1")]
 
 
+@pytest.mark.parametrize("rival", ["an urgent bag", "a closure"])
+@pytest.mark.parametrize("station", ["C1", "P1"])
+def test_a_robot_does_not_drive_off_from_a_hand_over_that_a_restart_broke_off(station, rival):
+    bench = Bench(confirming(site_from_ascii(HALL), station), pre_departure=False, handover_timeout_s=100)
+    bench.submit("bag")
+    bench.run_until(lambda: bench.asks)
+    if rival == "a closure":
+        bench.order("close", station)
+    else:
+        bench.submit("urgent", priority=1)
+    bench.run(45)
+    bench.commands.clear()
+    bench.restart()
+    bench.run(3)
+    assert bench.sent_to("r1") == [station]
+    assert bench.asks[0].id == "bag"
+
+
+def test_close_neighbours_both_go_on_loading_after_a_restart():
+    bench = Bench(confirming(site_from_ascii(HALL.replace("C.........C", "CC........."), cell_m=0.6), "C1", "C2"))
+    bench.submit("a")
+    bench.submit("b", "C2")
+    bench.run_until(lambda: len({ask.id for ask in bench.asks}) == 2)
+    x, y, _ = bench.site.spots["C1"].pose
+    bench.placed = {"r1": Pose(x, y), "r2": Pose(x + 0.35, y + 0.1)}
+    bench.commands.clear()
+    bench.restart()
+    bench.run(3)
+    assert (bench.sent_to("r1"), bench.sent_to("r2")) == (["C1"], ["C2"])
+
+
 @pytest.fixture
 def screened():
     hall = HALL.replace("#R....................R#", "#R.......S......I.....R#")
@@ -75,3 +106,19 @@ def test_a_bag_cannot_be_cleared_before_it_is_in_the_lane(screened):
         screened.reach("bag", state)
         screened.tell(ev.VerdictGiven("bag", True))
     screened.reach("bag", "diverted")
+
+
+def test_an_alarmed_bag_that_is_cancelled_still_goes_to_inspection(screened):
+    screened.reach("bag", "picked_up")
+    screened.tell(ev.VerdictGiven("bag", False))
+    screened.order("cancel", "bag")
+    assert screened.reach("bag", "cancelled").reason == "handed back at I1"
+
+
+def test_a_lane_that_gives_no_verdict_raises_an_alarm_until_it_gives_one(screened):
+    screened.reach("bag", "diverted")
+    assert screened.alarms == ("S1 gave no verdict on its last bag",)
+    screened.submit("next")
+    screened.run_until(lambda: screened.asks[-1].id == "next")
+    screened.tell(ev.VerdictGiven("next", True))
+    assert screened.alarms == ()

@@ -63,3 +63,30 @@ def test_an_amendment_changes_the_port_until_unloading(when, port):
     bench.tell(ev.BagAmended(Bag("bag", "C2", "P2")))
     task = bench.reach("bag", "delivered")
     assert (task.bag.counter, task.unloading_at) == ("C1", port)
+
+
+@pytest.fixture
+def failed():
+    bench = Bench(retention_s=50, max_queue=1)
+    bench.unreachable = {"C1"}
+    bench.submit("bag")
+    bench.reach("bag", "failed")
+    bench.unreachable = set()
+    return bench
+
+
+def test_a_failed_bag_is_remembered_until_a_person_resolves_it(failed):
+    failed.run(60)
+    failed.restart()
+    assert "bag bag has failed" in failed.alarms[0]
+    assert "queue is full" in failed.submit("next")[0].reason
+    failed.order("resolve", "bag", "removed")
+    failed.run(51)
+    assert failed.store.tasks == {}
+
+
+def test_a_bag_that_is_tried_again_goes_to_its_amended_port(failed):
+    failed.tell(ev.BagAmended(Bag("bag", "C1", "P2")))
+    failed.restart()
+    failed.order("resolve", "bag", "retry")
+    assert failed.reach("bag", "delivered").unloading_at == "P2"

@@ -1,11 +1,5 @@
-from dataclasses import replace
-
-import numpy as np
 import pytest
 
-from amr_task_allocator.dispatch import events as ev
-from amr_task_allocator.grid.floor import Floor
-from amr_task_allocator.site.costs import CostTable
 from support.bench import Bench
 
 
@@ -105,14 +99,10 @@ def test_an_order_that_makes_no_sense_changes_nothing(bench, order):
 
 @pytest.mark.parametrize("when", ["assigned", "picked_up"])
 def test_a_bag_whose_port_is_cut_off_waits_visibly_and_goes_when_the_way_reopens(bench, when):
-    floor = bench.site.floor
-    mask = np.zeros_like(floor.map.cells)
-    mask[:15, 25:40] = 100
-    fenced = Floor(floor.map, floor.radius_m, keepout=replace(floor.map, cells=mask))
     bench.reach("bag", when)
-    bench.tell(ev.FloorChanged(CostTable(bench.site, fenced)))
+    bench.fence((5, 0, 8, 3))
     bench.run(100)
     assert bench.task("bag").reason.endswith("P1 is cut off")
     assert bench.dispatcher.snapshot().cut_off_stations == ("P1",)
-    bench.tell(ev.FloorChanged(bench.costs))
+    bench.fence()
     assert bench.reach("bag", "delivered").attempts == 0

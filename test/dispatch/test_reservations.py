@@ -3,8 +3,9 @@ import random
 import pytest
 
 from amr_task_allocator.policies.catalogue import POLICY_NAMES
+from amr_task_allocator.site.model import Pose
 from support.bench import HALL, Bench
-from support.sites import random_site
+from support.sites import random_site, site_from_ascii
 
 THREE_ROBOTS = HALL.replace("#K..", "#R..")
 
@@ -28,6 +29,57 @@ def test_an_idle_robot_moves_off_a_spot_that_is_needed():
     bench.order("withdraw", on_it)
     bench.submit("b", "C2")
     assert bench.reach("b", "delivered").robot != on_it
+
+
+def test_a_robot_leaves_a_port_for_a_parking_place_within_the_arrival_tolerance():
+    hall = HALL.replace("#R...", "#....").replace("#.....P.", "#.....PR")
+    bench = Bench(site_from_ascii(hall, cell_m=0.45, radius_m=0.2), pre_departure=False)
+    bench.order("withdraw", "r1")
+    bench.submit("bag")
+    bench.reach("bag", "delivered")
+    bench.run(5)
+    assert bench.motion.poses()["r2"].distance_m(bench.site.robots["r2"].start) < 0.01
+
+
+@pytest.mark.parametrize("is_towed", [False, True])
+def test_the_start_of_a_robot_that_was_never_switched_on_is_given_to_no_other(is_towed):
+    hall = """
+        ##############
+        #C.R.........#
+        #............#
+        #P........R.R#
+        ##############
+    """
+    bench = Bench(hall, habits={"r1": "dead"})
+    bench.run(12)
+    if is_towed:
+        bench.order("towed", "r1")
+    bench.submit("a")
+    bench.submit("b")
+    bench.run_until(lambda: not bench.dispatcher.open_bags)
+    assert ("K1" in bench.sent_to("r2") + bench.sent_to("r3")) == is_towed
+
+
+def test_a_robot_with_nowhere_to_go_that_blocks_a_station_raises_an_alarm():
+    bench = Bench(HALL.replace("W", "."), pre_departure=False)
+    bench.submit("a")
+    bench.submit("b")
+    bench.reach("a", "picked_up")
+    bench.run(12)
+    bench.fence((0, 0, 2, 6), (22, 0, 24, 6))
+    bench.run(70)
+    assert bench.alarms == ("r1 blocks P1: it has no free parking place or waiting spot to move to",)
+    bench.fence()
+    bench.reach("b", "delivered")
+
+
+def test_robots_parked_side_by_side_stay_where_they_are_after_a_restart():
+    bench = Bench(site_from_ascii(HALL.replace("R....................R", "RR...................."), cell_m=0.6))
+    x, y, _ = bench.site.robots["r1"].start
+    bench.placed = {"r1": Pose(x + 0.05, y), "r2": Pose(x + 0.55, y)}
+    bench.restart()
+    bench.run(3)
+    assert bench.sent_to("r1") == bench.sent_to("r2") == []
 
 
 def test_two_robots_swap_stations():

@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from amr_task_allocator.dispatch import events as ev
 from amr_task_allocator.dispatch.commands import Answer, AskStation, GoTo, Notice, Stop, TaskChanged
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.settings import Settings
+from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.sim.faults.store import Store
 from amr_task_allocator.sim.point_motion import PointMotion
 from amr_task_allocator.site.bag import Bag
@@ -34,13 +37,14 @@ def confirming(site, *stations):
 class Bench:
     """`habits[robot]` may be: manual, rejects, aborts, stuck, deaf (no server), or dead. Robots are r1, r2..."""
 
-    def __init__(self, site=HALL, batteries=None, **settings):
+    def __init__(self, site=HALL, batteries=None, habits=None, **settings):
         self.site = site_from_ascii(site) if isinstance(site, str) else site
         self.costs, self.settings = CostTable(self.site), Settings(**settings)
         self.motion = PointMotion(self.site, self.costs)
         self.store = Store(self.site, uses_file=False)
-        self.habits, self.placed, self.goals, self.commands = {}, {}, {}, []
+        self.habits, self.placed, self.goals, self.commands = dict(habits or {}), {}, {}, []
         self.unreachable = set()  # every robot aborts a goal to these, 2 m short
+        self.obstructed = {}  # spot -> how many metres short of it every robot comes to a stand, keeping its goal
         self.batteries = batteries
         self.now_s = self.clock_offset_s = 0.0
         self.restart()
@@ -99,6 +103,8 @@ class Bench:
                 if goal.spot.name in self.unreachable and self.motion.remaining_m(robot) < 2:
                     self.motion.stop(robot)
                     self.tell(self.end_goal(robot, ev.Outcome.ABORTED))
+                elif self.motion.remaining_m(robot) < self.obstructed.get(goal.spot.name, 0):
+                    self.motion.stop(robot)
             self.now_s += TICK_S
             self.tell(*(self.end_goal(robot, ev.Outcome.SUCCEEDED) for robot, _ in self.motion.advance(self.now_s)))
             spots = [goal.spot.name for robot, goal in self.goals.items() if self.habits.get(robot) is None]
@@ -122,6 +128,16 @@ class Bench:
         (answer,) = [command for command in commands if isinstance(command, Answer)]
         return answer
 
+    def fence(self, *boxes_m):
+        """Put a keepout mask on these boxes, each (left, bottom, right, top). No boxes lift it."""
+        floor = self.site.floor
+        mask = np.zeros_like(floor.map.cells)
+        for box_m in boxes_m:
+            left, bottom, right, top = (round(edge_m / floor.map.resolution_m) for edge_m in box_m)
+            mask[bottom:top, left:right] = 100
+        fenced = Floor(floor.map, floor.radius_m, keepout=replace(floor.map, cells=mask))
+        self.tell(ev.FloorChanged(CostTable(self.site, fenced)))
+
     def task(self, bag_id):
         return self.store.tasks[bag_id]
 
@@ -134,6 +150,10 @@ class Bench:
 
     def sent_to(self, robot):
         return [command.spot.name for command in self.commands if isinstance(command, GoTo) and command.robot == robot]
+
+    @property
+    def alarms(self):
+        return self.dispatcher.snapshot().alarms
 
     @property
     def asks(self):

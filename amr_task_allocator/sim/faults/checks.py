@@ -10,6 +10,8 @@ from amr_task_allocator.dispatch.snapshot import Snapshot
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
 from amr_task_allocator.sim.faults.baggage import require
 from amr_task_allocator.sim.faults.robots import Robots
+from amr_task_allocator.sim.faults.store import Store
+from amr_task_allocator.site.model import Site
 
 
 def check_bags(snapshot: Snapshot, journal: Mapping[str, Task], promised: Iterable[str]) -> None:
@@ -32,9 +34,7 @@ def check_bags(snapshot: Snapshot, journal: Mapping[str, Task], promised: Iterab
             require(bag.state is not State.STRANDED or bag.reason, f"bag {bag_id} is stranded without a reason")
 
 
-def check_spots(
-    snapshot: Snapshot, robots: Robots, new_goals: Iterable[GoTo], written_off_before_s: float, body_m: float
-) -> None:
+def check_spots(robots: Robots, written_off_before_s: float) -> None:
     """No spot is shared. The exception is the goal of a robot that has long been beyond reach of a cancel."""
     spots = Counter(
         goal.spot.name
@@ -42,11 +42,30 @@ def check_spots(
         if robots.deaf_since_s.get(robot, written_off_before_s + 1) > written_off_before_s
     )
     require(max(spots.values(), default=1) == 1, f"two live goals share a spot: {list(robots.goals.values())}")
-    for goal in new_goals:
-        for other in snapshot.robots:
-            is_standing = other.goal is None and other.pose is not None and other.name != goal.robot
-            if is_standing and other.pose is not None and other.pose.distance_m(goal.spot.pose) < body_m:
-                require(False, f"{goal.robot} is sent to {goal.spot.name}, on which {other.name} stands")
+
+
+def check_new_goal(goal: GoTo, snapshot: Snapshot, site: Site, journal: Store) -> None:
+    """No robot is sent to where another stands, or away from a bag that may be half across."""
+    body_m = site.robot.radius_m
+    sent = next(robot for robot in snapshot.robots if robot.name == goal.robot)
+    if sent.bag is not None and sent.pose is not None:
+        task = journal.tasks[sent.bag]
+        station = task.bag.counter if task.picked_up_s is None else task.unloading_at
+        if station is not None and sent.pose.distance_m(site.spots[station].pose) < body_m:
+            may_go = station in (goal.spot.name, *snapshot.cut_off_stations)
+            require(may_go, f"{sent.name} drives off from {station} in the middle of a hand-over")
+            return
+    for other in snapshot.robots:
+        if other.goal is None and other.name not in journal.switches.towed_robots:
+            is_clear = (other.pose or site.robots[other.name].start).distance_m(goal.spot.pose) >= body_m
+            require(is_clear, f"{sent.name} is sent to {goal.spot.name}, on which {other.name} stands")
+
+
+def unexplained_bags(snapshot: Snapshot) -> list[str]:
+    """Those that give no reason, though no robot is on duty."""
+    if snapshot.paused or any(robot.duty != "unavailable" for robot in snapshot.robots):
+        return []
+    return [bag.id for bag in snapshot.bags if bag.robot is None and not bag.reason]
 
 
 def check_early_goals(goals: Iterable[GoTo], unwritten: Mapping[str, Task], journal: Mapping[str, Task]) -> None:

@@ -13,6 +13,7 @@ from amr_task_allocator.sim.faults.hall import LAYOUTS, Hall, hall
 from amr_task_allocator.site.bag import Arrival, Bag
 
 FAULTS_END_S = 90.0
+OUTAGE_S = 50.0
 
 
 class Fault(Enum):
@@ -77,9 +78,12 @@ def scenario_for(seed: int) -> Scenario:
 
     spells = []
     for _ in range(rng.randint(0, 2 + 3 * len(place.site.robots))):
-        robot, from_s = rng.choice(list(place.site.robots)), when_s()
+        robot, from_s = rng.choice(list(place.site.robots)), when_s() if rng.random() < 0.9 else 0.0
         until_s = min(from_s + rng.choice((1.0, 3.0, 6.0, 15.0, 40.0)), FAULTS_END_S)
         spells.append(Spell(robot, rng.choice(list(Fault)), from_s, until_s))
+    if rng.random() < 0.1:  # the wireless network fails
+        from_s = rng.uniform(0, FAULTS_END_S - OUTAGE_S)
+        spells += [Spell(robot, Fault.CUT_OFF, from_s, from_s + OUTAGE_S) for robot in place.site.robots]
     happenings = [(when_s(), _happening(rng, place, settings, arrivals)) for _ in range(rng.choice((0, 3, 20)))]
     jumps = [(when_s(), rng.choice((-0.003, -0.5, -60.0, -1000.0, 100.0, 2e4))) for _ in range(rng.choice((0, 0, 3)))]
     return Scenario(

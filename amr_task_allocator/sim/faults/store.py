@@ -18,7 +18,7 @@ class Store:
         self._site = site
         self.tasks: dict[str, Task] = {}
         self._poses: dict[str, Pose] = {}
-        self._switches = Switches()
+        self.switches = Switches()
         self._folder = tempfile.TemporaryDirectory() if uses_file else None
         self._journal: Journal | None = None
 
@@ -28,13 +28,13 @@ class Store:
             del self.tasks[bag_id]
         self.tasks.update({bag_id: copy(task) for bag_id, task in changes.tasks.items()})
         self._poses.update(changes.last_poses)
-        self._switches = changes.switches or self._switches
+        self.switches = changes.switches or self.switches
         if self._journal is not None:
             self._journal.write(step, time_s)
 
     def reopen(self) -> SavedState:
         if self._folder is None:
-            return SavedState([copy(task) for task in self.tasks.values()], dict(self._poses), self._switches)
+            return SavedState([copy(task) for task in self.tasks.values()], dict(self._poses), self.switches)
         if self._journal is not None:
             self._journal.close()
         self._journal = Journal.open(Path(self._folder.name) / "journal.sqlite", self._site)

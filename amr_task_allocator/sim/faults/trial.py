@@ -7,7 +7,7 @@ import random
 from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 
 from amr_task_allocator.dispatch import events as ev
 from amr_task_allocator.dispatch.commands import Answer, AskStation, Command, GoTo, Step, Stop, TaskChanged
@@ -15,7 +15,13 @@ from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
 from amr_task_allocator.sim.battery_pack import BatteryPack
 from amr_task_allocator.sim.faults.baggage import Baggage, Violation, require
-from amr_task_allocator.sim.faults.checks import check_bags, check_early_goals, check_spots
+from amr_task_allocator.sim.faults.checks import (
+    check_bags,
+    check_early_goals,
+    check_new_goal,
+    check_spots,
+    unexplained_bags,
+)
 from amr_task_allocator.sim.faults.network import LONGEST_DELAY_S, Network
 from amr_task_allocator.sim.faults.robots import Robots
 from amr_task_allocator.sim.faults.scenario import FAULTS_END_S, scenario_for
@@ -27,6 +33,7 @@ CLOCK_SLACK_S = 1.5  # jumps shift the allocator's deadlines by up to this
 RESEND_EVERY_S = 7.0
 CALM_FROM_S = FAULTS_END_S + LONGEST_DELAY_S + 20  # the last deadline set off by a fault has passed
 FINISH_BY_S = 1200.0
+EXPLAIN_WITHIN_S = 30.0
 MOST_STEPS = 20_000
 
 
@@ -64,6 +71,7 @@ class _Trial:
         self._send_s = {arrival.bag: arrival.time_s for arrival in scenario.arrivals}
         self._promised: set[str] = set()
         self._delivered: set[str] = set()
+        self._unexplained_s: dict[str, float] = {}  # since when
         self._dispatcher: Dispatcher | None = None
         self._clock_offset_s = self._restart_s = self.now_s = 0.0
         self._is_mended = False
@@ -135,9 +143,13 @@ class _Trial:
             return
         snapshot, site = dispatcher.snapshot(), self._scenario.hall.site
         check_bags(snapshot, self.store.tasks, self._promised)
-        new_goals = [command for command in step.commands if isinstance(command, GoTo)]
-        written_off_s = self.now_s - dispatcher.settings.goal_response_timeout_s + CLOCK_SLACK_S
-        check_spots(snapshot, self._robots, new_goals, written_off_s, site.robot.radius_m)
+        check_spots(self._robots, self.now_s - dispatcher.settings.goal_response_timeout_s + CLOCK_SLACK_S)
+        for command in step.commands:
+            if isinstance(command, GoTo):
+                check_new_goal(command, snapshot, site, self.store)
+        self._unexplained_s = {bag: self._unexplained_s.get(bag, self.now_s) for bag in unexplained_bags(snapshot)}
+        for bag, since_s in self._unexplained_s.items():
+            require(self.now_s - since_s < EXPLAIN_WITHIN_S, f"bag {bag} waits, and does not say why")
 
     def _write(self, step: Step, events: list[ev.Event], stamp_s: float) -> None:
         orders = [event for event in events if isinstance(event, ev.Order)]
@@ -150,7 +162,9 @@ class _Trial:
         for task in step.changes.tasks.values():
             before = self.store.tasks.get(task.id)
             if task.id not in by_hand:
-                require(before is None or before.state not in FINAL_STATES, f"bag {task.id} is reopened")
+                if before is not None and before.state in FINAL_STATES:
+                    is_only_amended = astuple(replace(task, bag=before.bag)) == astuple(before)
+                    require(is_only_amended and task.state is not State.DELIVERED, f"bag {task.id} is reopened")
                 self._baggage.note_record(task, before)
             elif task.state not in FINAL_STATES:
                 self._baggage.note_record(task, None)
@@ -172,6 +186,7 @@ class _Trial:
     def _crash(self) -> None:
         self._dispatcher, self._restart_s = None, self.now_s + self._rng.choice((0.0, 2.0, 12.0))
         self._robots.lose_sender()
+        self._unexplained_s = {}
         self.tally["crashes"] += 1
         if self._trace is not None:
             self._trace(f"{self.now_s:7.2f} CRASH")

@@ -17,7 +17,10 @@ from amr_task_allocator.dispatch import (
     recovery,
     screening,
 )
+from amr_task_allocator.dispatch.positions import Positions
 from amr_task_allocator.dispatch.reservations import Reservations
+from amr_task_allocator.dispatch.robots import Robot
+from amr_task_allocator.dispatch.unserved import Unserved
 from amr_task_allocator.sim.faults.trial import run_seed
 from amr_task_allocator.site.model import Kind
 from support.ros import AMR_FLEET
@@ -120,6 +123,18 @@ def forgets_everything_in_a_crash(patch):
     patch.setattr(dispatcher, "restore", lambda *arguments: None)
 
 
+def abandons_an_interrupted_hand_over(patch):
+    patch.setattr(Robot, "is_handing_over_at", lambda self, station: False)
+
+
+def overlooks_a_robot_that_never_reported(patch):
+    patch.setattr(Positions, "_presumed_pose", lambda self, robot: None)
+
+
+def lets_bags_wait_in_silence(patch):
+    patch.setattr(Unserved, "review", lambda self: None)
+
+
 @pytest.mark.parametrize(
     ("plant", "symptom"),
     [
@@ -136,6 +151,9 @@ def forgets_everything_in_a_crash(patch):
         (never_ends_a_rest, "did not finish"),
         (ignores_alarms, "without being cleared"),
         (forgets_everything_in_a_crash, "is lost|has it"),
+        (abandons_an_interrupted_hand_over, "drives off"),
+        (overlooks_a_robot_that_never_reported, "stands"),
+        (lets_bags_wait_in_silence, "does not say why"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
