@@ -7,6 +7,7 @@ import difflib
 import math
 import os
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -131,6 +132,11 @@ def from_spreadsheet_safe(cell: str) -> str:
 
 def _needs_apostrophe(text: str) -> bool:
     return text.startswith(("\t", "\r", "'")) or text.lstrip().startswith(_FORMULA_STARTS)
+
+
+def folded(name: str) -> str:
+    """For matching names whatever their letter case, and whether an accent is stored with its letter or after it."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

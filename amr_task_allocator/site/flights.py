@@ -15,7 +15,7 @@ from amr_task_allocator.site.model import Flight
 from amr_task_allocator.site.table import Table, read_table
 from amr_task_allocator.site.table_numbers import is_number, read_numbers
 from amr_task_allocator.site.table_times import DAY_S, read_moments, with_dates
-from amr_task_allocator.text import did_you_mean, quoted
+from amr_task_allocator.text import did_you_mean, folded, quoted
 
 CLOSES_HEADINGS = ("closes_s", "closing", "closing time", "close", "closes at", "deadline")
 FLIGHT_HEADINGS = ("flight number", "flight no")
@@ -30,7 +30,7 @@ _WALL_CLOCK_FROM_S = 1e9  # a clock that reads less is a simulated one
 
 def flight_key(flight: str) -> str:
     """'zz 0123' and 'ZZ123' are one flight."""
-    return re.sub(r"^([A-Z0-9]{2}[A-Z]?)0+(?=[0-9])", r"\1", re.sub(r"[\s-]+", "", flight.upper()))
+    return re.sub(r"^([A-Z0-9]{2}[A-Z]?)0+(?=[0-9])", r"\1", re.sub(r"[\s-]+", "", folded(flight).upper()))
 
 
 def read_flight_table(path: str | Path, ports: Collection[str]) -> dict[str, Flight]:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_LINE_CHARS, MAX_TABLE_BYTES, MAX_TABLE_CELLS, MAX_TABLE_ROWS
-from amr_task_allocator.text import did_you_mean, from_spreadsheet_safe, quoted, read_text
+from amr_task_allocator.text import did_you_mean, folded, from_spreadsheet_safe, quoted, read_text
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 50
@@ -52,7 +52,7 @@ class Table:
         meanings = {"": ""}
         for row, cell in enumerate(cells):
             if cell not in meanings:
-                matches = [cell] if cell in known else [one for one in known if one.casefold() == cell.casefold()]
+                matches = [cell] if cell in known else [one for one in known if folded(one) == folded(cell)]
                 if len(matches) != 1:
                     hint = did_you_mean(cell, known) or f"; it has {quoted(', '.join(known), 120)}"
                     raise self.error(row, f"the site has no {name} {quoted(cell)}{hint}")
@@ -125,7 +125,7 @@ def _find_header(
     for line, written in enumerate(text.split("\n", _HEADER_WITHIN_LINES)[:_HEADER_WITHIN_LINES], 1):
         for separator in _SEPARATORS:
             cells = [cell.strip() for cell in next(csv.reader([written], delimiter=separator, skipinitialspace=True))]
-            found = {names[folded] for cell in cells if (folded := _folded(cell)) in names}
+            found = {names[heading] for cell in cells if (heading := _folded(cell)) in names}
             rank = (len(found.intersection(required)), len(found), sum(map(bool, cells)) if found else 0, -line)
             candidates.append((rank, line, separator, cells, found))
     _, line, separator, cells, found = max(candidates, key=lambda candidate: candidate[0])

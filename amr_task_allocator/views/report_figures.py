@@ -121,12 +121,12 @@ class RunFigures:
 
     def whereabouts(self, task: Task) -> str:
         """Where a person should look for a bag that was not delivered."""
-        if task.state in FINAL_STATES and task.unloading_at and task.reason != "removed by hand":
+        if task.reason == "removed by hand":
+            return "with the person who took it"
+        if task.state in FINAL_STATES and task.unloading_at:
             return task.unloading_at
         if task.reached_s is None:
             return task.bag.counter
-        if task.state is State.CANCELLED:
-            return "off the robot"
         other = task.bag.counter if task.picked_up_s is None else task.unloading_at
         place = f"{other}, or aboard {task.robot}" if other else f"aboard {task.robot}"
         track = self.tracks.get(task.robot or "")

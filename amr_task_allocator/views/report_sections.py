@@ -174,13 +174,19 @@ def not_delivered(figures: RunFigures) -> Markup:
             _bag_link(task),
             element("span", task.state.value.replace("_", " "), class_=f"state {task.state.value}"),
             figures.whereabouts(task),
-            task.reason or ("" if task.state in FINAL_STATES else "still under way when the record ends"),
+            _why(task),
             task.bag.port,
             figures.clock(task.arrived_s),
         ]
         for task in tasks
     ]
     return _listing("Bags not delivered", ["Bag", "State", "Where", "Why", "Port", "Checked in"], rows)
+
+
+def _why(task: Task) -> str:
+    if task.state is State.STRANDED:  # its reason begins with its place, which has a column of its own
+        return task.reason.partition("): ")[2] or task.reason
+    return task.reason or ("" if task.state in FINAL_STATES else "still under way when the record ends")
 
 
 def late_or_at_risk(figures: RunFigures) -> Markup:

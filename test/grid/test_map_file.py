@@ -12,6 +12,7 @@ from amr_task_allocator.errors import InputError
 from amr_task_allocator.grid.map_file import load_map, save_map
 from amr_task_allocator.grid.occupancy import OccupancyMap
 from support.grids import random_map
+from support.spellings import damaged, put
 
 GREYS = np.array([[0, 205, 254], [254, 254, 0]], np.uint8)
 CELLS = [[0, 0, 100], [100, -1, 0]]
@@ -316,12 +317,28 @@ def test_a_damaged_image_never_gives_a_traceback_and_a_short_one_never_loads(wri
         rng = random.Random(seed)
         with pytest.raises(InputError, match=name):
             load_map(write(sound[: rng.randrange(len(sound) * 2 // 3)], image=name))
-        damaged = bytearray(sound)
-        damaged[rng.randrange(rng.choice([40, len(sound)]))] = rng.randrange(256)
+        spoilt = bytearray(sound)
+        spoilt[rng.randrange(rng.choice([40, len(sound)]))] = rng.randrange(256)
         try:
-            assert load_map(write(bytes(damaged), image=name)).cells.size, seed
+            assert load_map(write(bytes(spoilt), image=name)).cells.size, seed
         except InputError as error:
             assert name in str(error), seed
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+def test_damaged_yaml_gives_a_sound_map_or_a_message_naming_a_file(write):
+    path = write()
+    sound, loaded = path.read_text(), 0
+    for seed in range(400):
+        put(path, damaged(sound, random.Random(seed)))
+        try:
+            floor_map = load_map(path)
+        except InputError as error:
+            assert str(path.parent) in str(error), seed
+        else:
+            assert floor_map.cells.shape == GREYS.shape and np.isfinite(floor_map.extent_m).all(), seed
+            loaded += 1
+    assert loaded
 
 
 def test_a_saved_map_loads_cell_for_cell(tmp_path):

@@ -31,6 +31,11 @@ def at_times(cells, separator=","):
     return "\n".join(map(separator.join, rows))
 
 
+def test_an_accent_may_be_stored_after_its_letter(read):
+    site = replace(SITE, spots={**SITE.spots, "S\u00fcd": replace(SITE.spots["C1"], name="S\u00fcd")})
+    assert read(HEADER + "a,0,Su\u0308d,P1", site)[0].bag.counter == "S\u00fcd"
+
+
 def test_ids_are_text_and_seconds_are_as_written(read):
     assert read(HEADER + "0117814872,30,C1,P2\n#7,12.5,c2,P1\n") == [
         Arrival(12.5, Bag("#7", "C2", "P1")),

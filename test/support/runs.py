@@ -35,7 +35,7 @@ def eventful_run(shift_s=0.0, **more):
     tasks = [
         task("0001", State.DELIVERED, "r1", 0, 6, 20, closes_s=15, at_risk=True, unloading_at="P1"),
         task("0002", State.DIVERTED, "r1", 10, 30, 50, unloading_at="I1"),
-        task("0003", State.STRANDED, "r2", 40, 62, None, reason="it has fallen silent"),
+        task("0003", State.STRANDED, "r2", 40, 62, None, reason="aboard r2 at (9.4, 2.5): it has fallen silent"),
         task("0004", State.FAILED, None, 70, None, 90, reason="3 failed trips"),
     ]
     first = [(0, 2.5), (6, 5.5), (10, 5.5), (15, 10.5), (20, 10.5), (30, 5.5), (35, 5.5), (45, 15.5), (100, 15.5)]

@@ -25,6 +25,11 @@ def test_figures_worked_out_on_paper():
     assert places == ["I1", "aboard r2 at (9.5, 2.5), near P1", "C1"]
 
 
+def test_a_failed_bag_that_was_removed_by_hand_is_not_said_to_be_at_its_counter():
+    task = Task(Bag("a", "C1", "P1"), 0.0, State.CANCELLED, reason="removed by hand", ended_s=9.0)
+    assert RunFigures(record_of([task], {})).whereabouts(task) == "with the person who took it"
+
+
 def test_three_kinds_of_clock():
     assert RunFigures(eventful_run()).clock(75) == "0:01:15"
     assert RunFigures(eventful_run(facts={"start_of_day_s": 86_340.0})).clock(75) == "00:00:15 +1d"
