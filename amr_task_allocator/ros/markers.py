@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -13,6 +12,7 @@ from amr_task_allocator.dispatch.snapshot import BagStatus, RobotStatus, Snapsho
 from amr_task_allocator.ros import markers_pen as ink
 from amr_task_allocator.ros.diagnostics import LONG_WAIT_S, LOW_BATTERY
 from amr_task_allocator.ros.markers_board import DUTY_COLOURS, draw_board, draw_legend
+from amr_task_allocator.ros.markers_labels import LabelRoom, half_size_m
 from amr_task_allocator.ros.markers_map import draw_floor, spot_half_m
 from amr_task_allocator.ros.markers_pen import Pen, beside, duration, outline, point, shown
 from amr_task_allocator.ros.markers_routes import Routes
@@ -22,6 +22,7 @@ from amr_task_allocator.site.costs import CostTable
 _BAGS_DRAWN = 5  # at each counter; its label has the full count
 _ROBOT_HEIGHT_M = 0.35
 _LABEL_Z_M = 1.5
+_SMALL_TEXT = 0.8
 
 
 class FleetMarkers:
@@ -67,6 +68,7 @@ class _Scene:
         self._draw_stations(pen, snapshot, waiting)
         self._draw_held(pen, snapshot, colours)
         self._draw_passages(pen, snapshot)
+        self._draw_robot_labels(pen, snapshot.robots, colours)
         self._draw_robots(pen, snapshot.robots, colours, carried)
         for index, (robot, points) in enumerate(self._routes.of(snapshot.robots)):
             pen.line("routes", index, points, colours[robot.name], self._text_m / 9)
@@ -119,7 +121,20 @@ class _Scene:
             if passage.waiting and mouths:
                 x, y = (sum(values) / len(mouths) for values in zip(*passage.mouths_m, strict=True))
                 label = f"{shown(passage.name)}\n{len(passage.waiting)} waiting"
-                pen.text("passages", 2 * index + 1, point(x, y, _LABEL_Z_M), label, colour, 0.8)
+                pen.text("passages", 2 * index + 1, point(x, y, _LABEL_Z_M), label, colour, _SMALL_TEXT)
+
+    def _draw_robot_labels(self, pen: Pen, robots: Sequence[RobotStatus], colours: dict[str, ColorRGBA]) -> None:
+        labels = [marker for marker in pen.markers if marker.text]
+        placed = [(index, robot, robot.pose) for index, robot in enumerate(robots) if robot.pose is not None]
+        room = LabelRoom(len(labels) + 2 * len(placed))
+        for label in labels:
+            room.take(label.pose.position.x, label.pose.position.y, *half_size_m(label.text.split("\n"), label.scale.z))
+        for _, _, pose in placed:
+            room.take(pose.x, pose.y, self._radius_m, self._radius_m)
+        for index, robot, pose in placed:
+            lines = _robot_label(robot)
+            at = point(*room.place(lines, self._text_m * _SMALL_TEXT, pose, self._radius_m), _LABEL_Z_M)
+            pen.text("robot labels", index, at, "\n".join(lines), colours[robot.name], _SMALL_TEXT)
 
     def _draw_robots(
         self, pen: Pen, robots: Sequence[RobotStatus], colours: dict[str, ColorRGBA], carried: dict[str, BagStatus]
@@ -136,11 +151,6 @@ class _Scene:
                 loads.append((point(pose.x, pose.y, _ROBOT_HEIGHT_M + radius_m / 2), _bag_colour(bag)))
             if colour is ink.RED:
                 pen.disc("trouble", index, point(pose.x, pose.y, 0.02), ink.RED_TINT, 3 * radius_m, 0.02)
-            lines = _robot_label(robot)
-            # Behind the robot, as a station's label is ahead of it.
-            side = 1 if math.sin(pose.yaw) < -0.5 else -1
-            at = point(pose.x, pose.y + side * (radius_m + (0.4 + 0.4 * len(lines)) * self._text_m), _LABEL_Z_M)
-            pen.text("robot labels", index, at, "\n".join(lines), colour, 0.8)
         pen.segments("headings", 0, noses, radius_m / 3)
         pen.cubes("carried bags", 0, loads, radius_m * 0.9)
 

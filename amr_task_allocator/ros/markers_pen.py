@@ -32,6 +32,8 @@ RED_TINT = _colour(0xFF5555, 0.35)
 
 # RViz's font has printable ASCII alone.
 _NOT_IN_FONT = re.compile(r"[^ -~]")
+# RViz 2 takes a text's scale.x as twice the width of a space, and runs the words together if it is 0.
+_SPACE = 0.8
 
 
 def shown(text: str, longest: int = 24) -> str:
@@ -69,7 +71,8 @@ class Pen:
         self._frame_id = frame_id
 
     def text(self, namespace: str, key: int, at: Point, text: str, colour: ColorRGBA, size: float = 1.0) -> None:
-        marker = self._add(namespace, key, Marker.TEXT_VIEW_FACING, colour, (0.0, 0.0, self.text_m * size))
+        height_m = self.text_m * size
+        marker = self._add(namespace, key, Marker.TEXT_VIEW_FACING, colour, (_SPACE * height_m, 0.0, height_m))
         marker.pose.position = at
         marker.text = text
 

@@ -1,3 +1,4 @@
+import itertools
 import math
 from dataclasses import replace
 
@@ -42,6 +43,7 @@ def draw(picture, costs=COSTS, artist=None):
         assert marker.color.a > 0 and len(marker.colors) in (0, len(marker.points))
         assert marker.points or marker.text.strip() or marker.type == Marker.CYLINDER
         assert marker.text.isascii()
+        assert marker.scale.x > 0  # of a text, the width of its spaces
         drawn.setdefault(marker.ns, []).append(marker)
     return drawn
 
@@ -80,6 +82,18 @@ def test_robots_are_coloured_by_class_and_labelled_with_name_bag_and_battery():
     assert len(drawn["trouble"]) == 1
     assert drawn["carried bags"][0].colors == [ink.VIOLET]
     assert "no position: f" in texts(drawn["alarms"])
+
+
+def test_the_labels_of_robots_side_by_side_do_not_cover_each_other():
+    robots = [robot(f"amr0{n}", pose=Pose(3.0 + 0.9 * n, 5.0, -1.57), battery=0.85) for n in range(4)]
+    labels = draw(snapshot(robots))["robot labels"]
+    for one, other in itertools.combinations(labels, 2):
+        a, b, height_m = one.pose.position, other.pose.position, one.scale.z
+        assert abs(a.y - b.y) >= height_m or abs(a.x - b.x) >= 0.55 * height_m * len(one.text)
+    assert all(
+        math.dist((label.pose.position.x, label.pose.position.y), status.pose[:2]) < 1.5
+        for label, status in zip(labels, robots, strict=True)
+    )
 
 
 def test_stations_show_their_queue_and_whether_they_are_open():
