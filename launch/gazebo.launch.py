@@ -11,7 +11,6 @@ from launch.actions import (
     IncludeLaunchDescription,
     LogInfo,
     OpaqueFunction,
-    SetEnvironmentVariable,
     Shutdown,
 )
 from launch.launch_description_sources import PythonLaunchDescriptionSource
@@ -20,6 +19,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from amr_task_allocator.ros.gazebo import ARGUMENTS, prepare
+from amr_task_allocator.ros.isolation import keep_to_this_machine
 from amr_task_allocator.views.world import world_sdf
 
 
@@ -28,12 +28,12 @@ def generate_launch_description():
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS.items()
     ]
-    # Simulated robots have the names of the real ones, so they must not hear each other.
-    this_machine_only = SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    return LaunchDescription([*declared, this_machine_only, OpaqueFunction(function=_start)])
+    return LaunchDescription([*declared, OpaqueFunction(function=_start)])
 
 
 def _start(context):
+    # Simulated robots have the names of the real ones, so they must not hear each other.
+    keep_to_this_machine(os.environ)
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
     folder = Path(launch_config.log_dir, "gazebo")
     plan = prepare(given, folder, os.environ.get("ROS_DISTRO", "jazzy"), get_package_share_directory)

@@ -13,6 +13,7 @@ import yaml
 
 from amr_task_allocator.errors import InputError, JobFailed
 from amr_task_allocator.resources import share_path
+from amr_task_allocator.ros.demo_plan import site_path
 from amr_task_allocator.ros.gazebo_bridge import bridge_entries, has_stamped_cmd_vel
 from amr_task_allocator.ros.gazebo_nav2 import nav2_parameters
 from amr_task_allocator.ros.markers_view import rviz_configuration
@@ -75,8 +76,8 @@ def prepare(given: Mapping[str, str], folder: Path, distribution: str, find_shar
     given = {name: default for name, (default, _) in ARGUMENTS.items()} | dict(given)
     nav2 = _choice(given, "navigator", ("builtin", "nav2")) == "nav2"
     headless, rviz, source = (_switch(given, name) for name in ("headless", "rviz", "source"))
-    site_path = _site_path(given["site"])
-    site = load_site(site_path)
+    site_file = site_path(given["site"])
+    site = load_site(site_file)
     site = with_fleet(site, count) if (count := int(_number(given, "robots", whole=True))) else site
     needed = ["ros_gz_sim", "ros_gz_bridge", *["nav2_bringup", "tf2_ros"] * nav2, *["rviz2"] * rviz]
     shares = _shares(needed, distribution, find_share)
@@ -90,7 +91,7 @@ def prepare(given: Mapping[str, str], folder: Path, distribution: str, find_shar
     ]
     simulated = {"use_sim_time": True}
     stamped = has_stamped_cmd_vel(distribution)
-    fleet = {**simulated, "site": str(site_path), "robots": count}
+    fleet = {**simulated, "site": str(site_file), "robots": count}
     bridge_file = _write(folder / "bridge.yaml", bridge_entries(site, nav2=nav2, stamped=stamped))
     # A journal of its own: Gazebo starts afresh each time, and must never resume or add to a real fleet's.
     journal = {"journal": str(folder / "journal.sqlite")}
@@ -111,7 +112,7 @@ def prepare(given: Mapping[str, str], folder: Path, distribution: str, find_shar
         bags: dict[str, Any] = {"rate_per_h": _number(given, "rate_per_h") or _BAGS_PER_ROBOT_H * len(site.robots)}
         bags = {"bags_file": str(_file(given, "bags_file"))} if given["bags_file"] else bags
         programs.append(
-            Program(PACKAGE, "source", [{**simulated, "site": str(site_path), "play_stations": True, **bags}])
+            Program(PACKAGE, "source", [{**simulated, "site": str(site_file), "play_stations": True, **bags}])
         )
     if rviz:
         view_file = _write(folder / "fleet.rviz", rviz_configuration(site.floor.map))
@@ -164,12 +165,6 @@ def _shares(packages: list[str], distribution: str, find_share: Callable[[str], 
         names = " ".join(f"ros-{distribution}-{package.replace('_', '-')}" for package in missing)
         raise JobFailed(f"not installed: {', '.join(missing)}. To get them: sudo apt install {names}")
     return shares
-
-
-def _site_path(text: str) -> Path:
-    path = Path(text).expanduser()
-    shipped = share_path(f"config/{path.name}.yaml")
-    return shipped if text == path.name and not path.is_file() and shipped.is_file() else path.resolve()
 
 
 def _file(given: Mapping[str, str], name: str) -> Path:

@@ -38,9 +38,13 @@ def private_domain() -> Iterator[int]:
 
 def confine(environment: MutableMapping[str, str], domain_id: int) -> None:
     """Change an environment so that nodes started in it see only each other."""
+    environment["ROS_DOMAIN_ID"] = str(domain_id)
+    keep_to_this_machine(environment)
+
+
+def keep_to_this_machine(environment: MutableMapping[str, str]) -> None:
     for name in _REMOTE_SETTINGS:
         environment.pop(name, None)
-    environment["ROS_DOMAIN_ID"] = str(domain_id)
     environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     environment["SKIP_DEFAULT_XML_FILE"] = "1"  # Fast DDS would read a profile in the working folder
     if environment.get("ROS_DISTRO") == "humble":

@@ -200,7 +200,7 @@ def test_the_launch_file_starts_everything(processes, probe, prefix, tmp_path, m
         "share/nav2_bringup/launch/bringup_launch.py": RECORDING_LAUNCH_FILE,
     }
     for program in ("ros_gz_bridge/parameter_bridge", "rviz2/rviz2", "tf2_ros/static_transform_publisher"):
-        files[f"lib/{program}"] = '#!/bin/sh\necho "$@" > "$RECORDS/${0##*/}"\nexec sleep 600\n'
+        files[f"lib/{program}"] = '#!/bin/sh\nenv > "$RECORDS/${0##*/}"\nexec sleep 600\n'
     for name, text in files.items():
         for path in (prefix / name, prefix / "share/ament_index/resource_index/packages" / name.split("/")[1]):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -208,6 +208,7 @@ def test_the_launch_file_starts_everything(processes, probe, prefix, tmp_path, m
             path.chmod(0o755)
     monkeypatch.setenv("AMENT_PREFIX_PATH", f"{prefix}:{os.environ['AMENT_PREFIX_PATH']}")
     monkeypatch.setenv("RECORDS", str(tmp_path))
+    monkeypatch.setenv("ROS_STATIC_PEERS", "127.0.0.1")
     words = [share_path("launch/gazebo.launch.py"), "site:=small", "robots:=2", f"navigator:={navigator}"]
     processes.spawn([sys.executable, "-c", RUN_LAUNCH_FILE, *words], cwd=tmp_path)
 
@@ -217,6 +218,8 @@ def test_the_launch_file_starts_everything(processes, probe, prefix, tmp_path, m
     assert states[0]["time"] == 0  # it waits for Gazebo's clock
     probe.wait_until(lambda: probe.node.count_publishers("/checkin/tasks"), what="the source")
     wait_until(lambda: (tmp_path / "rviz2").exists() and (tmp_path / "parameter_bridge").exists())
+    environment = wait_until((tmp_path / "parameter_bridge").read_text)
+    assert "ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST" in environment and "ROS_STATIC_PEERS" not in environment
     world = Path(shlex.split(json.loads((tmp_path / "gazebo.json").read_text())["gz_args"])[-1])
     assert ("gz-sim-sensors-system" in world.read_text()) == (navigator == "nav2")
     assert world.with_name("journal.sqlite").exists()
