@@ -83,7 +83,7 @@ def parameter_help(specs: Sequence[Spec]) -> str:
 class FleetState(NamedTuple):
     time_s: float
     robots: int
-    available: int
+    available: int  # counting those that charge
     busy: int
     figures: dict[str, Any]
 
@@ -102,7 +102,12 @@ class StateFeed:
             with suppress(ValueError, KeyError, TypeError, RecursionError):
                 state = json.loads(bytes(cdr.read_string(data)))
                 duties = [robot["duty"] for robot in state["robots"]]
-                available = len(duties) - duties.count("unavailable")
+                available = sum(map(_is_ready, state["robots"]))
                 busy = duties.count("executing")
                 return FleetState(float(state["time"]), len(duties), available, busy, dict(state["figures"]))
         return None
+
+
+def _is_ready(robot: Mapping[str, Any]) -> bool:
+    """On duty, or off it only to charge."""
+    return robot["duty"] != "unavailable" or ("charg" in robot["activity"] and not robot["trouble"])

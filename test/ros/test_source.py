@@ -97,3 +97,20 @@ def test_a_bad_parameter_gets_one_message(processes, parameters, complaint):
     assert source.wait(60) == 2
     [message] = source.output().splitlines()
     assert complaint in message
+
+
+@pytest.mark.ros
+def test_robots_that_charge_count_as_ready_so_that_bags_need_not_wait_for_them(processes, probe):
+    from amr_task_allocator.ros.demo_node import StateFeed
+
+    fleet = {"site": SMALL.with_name("shift.yaml"), "robots": 2}
+    processes.node("loopback", battery_level=0.12, **fleet)
+    processes.node("allocator", journal="none", **fleet)
+    states, feed = probe.collect_json("fleet/state"), StateFeed(probe.node)
+
+    def all_charge():
+        return states and all("charge at" in robot["activity"] for robot in states[-1]["robots"])
+
+    probe.wait_until(all_charge, what=lambda: states[-1:])
+    assert {robot["duty"] for robot in states[-1]["robots"]} == {"unavailable"}
+    assert probe.wait_until(feed.poll).is_whole
