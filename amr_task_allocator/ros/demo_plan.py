@@ -22,6 +22,7 @@ from amr_task_allocator.text import parse_number
 _BAGS_PER_ROBOT_H = 30.0
 _MAX_LEAD_S = 1.5  # well under the allocator's shortest deadline
 _GIVE_UP_S = 900.0
+_ANSWER_WALL_S = 3.0  # DDS does not speed up with the clock
 
 OPTIONS = (
     Spec("site", "island", "A site file, or the name of a shipped one: island, small, pier or shift."),
@@ -70,6 +71,7 @@ def plan_demo(given: Mapping[str, object], folder: Path, journal: Path | None = 
             "policy": options["policy"],
             "journal": str(journal),
             "state_period_s": min(max(_MAX_LEAD_S / options["speedup"] / 3, 0.02), 0.2),  # it paces the clock
+            "goal_response_timeout_s": min(max(_ANSWER_WALL_S * options["speedup"], 5.0), 600.0),
             "max_queue": 100_000,
             "retention_s": 31_622_400.0,  # the summary is read from the journal
         },

@@ -94,7 +94,7 @@ class LoopbackRobot:
         position, q = request.pose.pose.position, request.pose.pose.orientation
         yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
         self._goal, self._goal_age_s, self._outcome = Pose(position.x, position.y, yaw), 0.0, None
-        in_map = request.pose.header.frame_id.lstrip("/") in ("map", self._entry.links.map_frame)
+        in_map = request.pose.header.frame_id.lstrip("/") == self._entry.links.map_frame.lstrip("/")
         if in_map and all(map(math.isfinite, self._goal)):
             self._follow_goal()
         else:

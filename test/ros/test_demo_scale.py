@@ -1,4 +1,4 @@
-"""The real allocator, loopback fleet and source over real DDS: many robots, and two islands at once."""
+"""The real allocator, loopback fleet and source over real DDS: many robots, two islands, and unusual names."""
 
 import pytest
 
@@ -11,7 +11,10 @@ def start_island(processes, site, folder, namespace=None, clock=False, speedup=1
     """Returns the source, which ends when every bag has."""
     common = {"site": site, "namespace": namespace}
     processes.node("loopback", clock=clock, speedup=speedup, max_lead_s=2, odom_rate_hz=2, **common)
-    processes.node("allocator", use_sim_time=clock, state_period_s=0.05, journal=folder / "journal.sqlite", **common)
+    # Deadlines run on the fast clock, while DDS on a busy machine takes its own time.
+    patience = dict.fromkeys(("goal_response_timeout_s", "robot_timeout_s"), 120)
+    journal = folder / "journal.sqlite"
+    processes.node("allocator", use_sim_time=clock, state_period_s=0.05, journal=journal, **patience, **common)
     return processes.node("source", use_sim_time=clock, exit_when_done=True, **bags, **common)
 
 
@@ -58,3 +61,22 @@ def test_two_islands_run_side_by_side_without_cross_talk(processes, probe, tmp_p
         assert {event["robot"] for event in events} <= {*robots, None}
     shared = {name for name, _ in probe.node.get_topic_names_and_types() if not name.startswith(("/east", "/west"))}
     assert shared <= {"/clock", "/diagnostics", "/parameter_events", "/rosout"}
+
+
+def test_robots_work_under_topic_action_and_frame_names_of_their_own(processes, probe, tmp_path):
+    """The loopback robots abort a goal in any frame but their own map's."""
+    hall = site_from_ascii("########\n#C.C..P#\n#......#\n#R..R..#\n########", handover_s=0.2, speed_mps=4)
+    first, second = (list(robot.start) for robot in hall.robots.values())
+    links = {"odom": "wheels/odom", "odom_frame": "{robot}/odom"}
+    robots = {"a": {"start": first}, "b": {"start": second, "odom": "/ekf", "action": "/go", "map_frame": "world"}}
+    events = probe.collect_json("checkin/task_events")
+    site = write_site(hall, tmp_path, links=links, robots=robots)
+    start_island(processes, site, tmp_path, count=4, rate_per_h=1e6)
+
+    def names():
+        return {name for name, _ in probe.node.get_topic_names_and_types()}
+
+    probe.wait_until(lambda: {"/a/wheels/odom", "/ekf", "/go/_action/status"} <= names(), what=names)
+    assert not {"/a/odom", "/b/odom", "/b/wheels/odom", "/b/navigate_to_pose/_action/status"} & names()
+    probe.wait_until(lambda: len(deliveries(events)) == 4, 180, what=lambda: events)
+    assert {event["robot"] for event in deliveries(events)} == {"a", "b"}
