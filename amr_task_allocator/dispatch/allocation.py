@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
+from functools import partial
 
 import numpy as np
 
@@ -139,24 +140,30 @@ class Allocation:
     def view(self, bags_counted: Callable[[Robot], int | None]) -> FleetView:
         """The fleet, counting so many bags of each robot's queue as work that it already holds; None counts all."""
         island = self._island
-        duties, cells, busy_s = [], [], []
-        for robot in island.fleet:
-            duty, free_s, cell = Duty.UNAVAILABLE, 0.0, 0
-            if robot.can_bid:
-                duty = robot.duty
-                free_s, cell = island.estimates.free_after(robot, island.now_s, bags_counted(robot))
-            duties.append(duty if free_s < math.inf else Duty.UNAVAILABLE)
-            cells.append(cell)
-            busy_s.append(free_s)
+        duties = [robot.duty if robot.can_bid else Duty.UNAVAILABLE for robot in island.fleet]
         battery = island.site.battery
-        return FleetView(
+        view = FleetView(
             island.estimates,
             np.array(duties, dtype=np.int8),
-            np.array(cells, dtype=np.intp),
-            np.array(busy_s, dtype=np.float64),
+            np.array([robot.cell or 0 for robot in island.fleet], dtype=np.intp),
+            np.zeros(len(duties)),
             None if battery is None else np.array([range_s(battery, robot) for robot in island.fleet]),
             island.now_s,
         )
+
+        def estimate(robots: Iterable[Robot]) -> None:
+            for robot in robots:
+                free_s, view.cell[robot.index] = island.estimates.free_after(robot, island.now_s, bags_counted(robot))
+                if free_s < math.inf:
+                    view.busy_s[robot.index] = free_s
+                else:
+                    view.duty[robot.index] = Duty.UNAVAILABLE
+
+        estimate(robot for robot in island.fleet if robot.must_park and duties[robot.index] < Duty.EXECUTING)
+        view.estimate_executing = partial(
+            estimate, (robot for robot in island.fleet if duties[robot.index] is Duty.EXECUTING)
+        )
+        return view
 
     def _post_spare_robots(self) -> None:
         island, settings = self._island, self._island.settings
@@ -173,6 +180,7 @@ class Allocation:
                 {counter.name: rates[counter.name] for counter in counters if counter.name not in island.in_the_way},
                 settings.staging_horizon_s,
                 ROBOTS_BY_A_COUNTER if island.exclusive_spots else len(spares),
+                island.forecast.steady_shares(),
             )
             if outlook.robots_wanted > 0:
                 posts = self.policy.place(spares, outlook, self.view(lambda robot: None))

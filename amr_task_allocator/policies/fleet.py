@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Protocol
@@ -69,9 +70,14 @@ class FleetView:
     range_s: NDArray[np.float64] | None = None  # the driving left in each battery
     now_s: float = 0.0
     awards: list[tuple[Ticket, RobotId]] = field(default_factory=list)
+    # Fills in `cell` and `busy_s` of the executing robots. That is most of a round's work, and often not needed.
+    estimate_executing: Callable[[], None] | None = None
 
     def available(self, duty: Duty | None = None) -> NDArray[np.intp]:
         """The robots of one class, or of all three."""
+        if self.estimate_executing is not None and duty in (None, Duty.EXECUTING):
+            self.estimate_executing()
+            self.estimate_executing = None
         chosen = self.duty != Duty.UNAVAILABLE.value if duty is None else self.duty == duty.value
         robots: NDArray[np.intp] = chosen.nonzero()[0]
         return robots

@@ -1,15 +1,21 @@
-"""Minimum-cost matching of waiting bags to all robots, open to revision until pickup."""
+"""Plans every robot's next few bags afresh on each change, and hands out only the first of each."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from amr_task_allocator.policies.fleet import FleetView, Ticket
+from amr_task_allocator.policies.fleet import FleetView, RobotId, Ticket
+from amr_task_allocator.policies.lookahead_plan import Plan, Times
+from amr_task_allocator.policies.lookahead_posts import posts_by_expected_wait
 from amr_task_allocator.policies.policy import Policy
+from amr_task_allocator.policies.staging import Outlook, Spare
 
-IMPOSSIBLE_S = 1e9
-KEEP_MARGIN_S = 2.0
+KEEP_MARGIN_S = 1.0  # a bag changes robots only for more than this, so that none dithers
+AGEING_S = 60.0  # a bag that ranks this far ahead of the newest counts double, so that none starves
+BACKLOG_FROM_S = 60.0  # as the bags' mean age passes this, clearing them all begins to matter more than any one wait
+BACKLOG_SCALE_S = 2.0
+MOST_PRESSURE = 100.0
+MOST_PLANNED = 120  # bags; the search for swaps grows with the square
 
 
 class Lookahead(Policy):
@@ -17,11 +23,27 @@ class Lookahead(Policy):
     revise_every_s = 5.0
 
     def allocate(self, bags: Sequence[Ticket], fleet: FleetView) -> None:
-        robots = fleet.available()
-        if not robots.size:
+        robots, travel = fleet.available(), fleet.travel
+        if not robots.size or not bags:
             return
-        costs_s = np.array([fleet.bids_s(bag, robots) + bag.rank_s - fleet.now_s for bag in bags])
-        costs_s -= KEEP_MARGIN_S * np.array([robots == bag.holder for bag in bags])
-        for row, column in zip(*linear_sum_assignment(np.minimum(costs_s, IMPOSSIBLE_S)), strict=True):
-            if costs_s[row, column] < IMPOSSIBLE_S:
-                fleet.award(bags[row], int(robots[column]))
+        bags = bags[: max(MOST_PLANNED, robots.size)]
+        bids_s = np.array([fleet.bids_s(bag, robots) - KEEP_MARGIN_S * (robots == bag.holder) for bag in bags]).T
+        trips_s = np.array([travel.trip_s(bag.counter, bag.port) for bag in bags])
+        ranks_s = np.array([bag.rank_s for bag in bags])
+        plan = Plan(bids_s, trips_s, _returns_s(bags, fleet), 1 + (ranks_s.max() - ranks_s) / AGEING_S)
+        age_s = fleet.now_s - sum(bag.arrived_s for bag in bags) / len(bags)
+        if age_s > BACKLOG_FROM_S and len(bags) <= MOST_PLANNED:
+            pressure = min((age_s - BACKLOG_FROM_S) / BACKLOG_SCALE_S, MOST_PRESSURE)
+            plan.improve(pressure, is_pinned=np.array([bag.lead_s > 0 for bag in bags]))
+        for row, column in zip(*plan.first_bags, strict=True):
+            fleet.award(bags[column], int(robots[row]))
+
+    def place(self, spares: Sequence[Spare], outlook: Outlook, fleet: FleetView) -> dict[RobotId, str]:
+        return posts_by_expected_wait(spares, outlook, fleet)
+
+
+def _returns_s(bags: Sequence[Ticket], fleet: FleetView) -> Times:
+    """From each bag's port to each bag's counter."""
+    ports = np.array([fleet.travel.cell_of(bag.port) for bag in bags], dtype=np.intp)
+    drives_s = {counter: fleet.travel.drives_s(ports, counter) for counter in {bag.counter for bag in bags}}
+    return np.array([drives_s[bag.counter] for bag in bags]).T

@@ -29,6 +29,7 @@ class Outlook:
     rates_per_s: Mapping[str, float]  # of the counters in use
     horizon_s: float
     most_per_counter: int
+    steady_shares: Mapping[str, float]  # of the bags, by counter: less noisy than the rates, and slower to follow
 
     @property
     def robots_wanted(self) -> int:

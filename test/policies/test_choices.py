@@ -1,46 +1,17 @@
-"""The policies on a straight line: a cell is a position in metres, and robots drive at 1 m/s."""
-
 import math
 
-import numpy as np
 import pytest
 
 from amr_task_allocator.policies.catalogue import POLICY_NAMES, make_policy
-from amr_task_allocator.policies.fleet import Duty, FleetView, Ticket
+from amr_task_allocator.policies.fleet import Duty
 from amr_task_allocator.policies.forecast import Forecast
 from amr_task_allocator.policies.improved_greedy import ImprovedGreedy
 from amr_task_allocator.policies.simple_greedy import SimpleGreedy
 from amr_task_allocator.policies.staging import Outlook, Spare, posts_by_rate
 from amr_task_allocator.policies.time_slice import TimeSlice
+from support.line import Line, bag, fleet_of
 
 IDLE, RETURNING, EXECUTING, UNAVAILABLE = Duty
-
-
-class Line:
-    def drives_s(self, cells, station):
-        return np.abs(cells - self.cell_of(station)).astype(float)
-
-    def cell_of(self, station):
-        return int(station)
-
-    def trip_s(self, counter, port):
-        return abs(int(counter) - int(port))
-
-    def after_trip(self, port, robot):
-        return 0.0, int(port)
-
-    def to_charger_s(self, port):
-        return 5.0
-
-
-def fleet_of(*robots, range_s=None):
-    duty, cell, busy_s = zip(*robots, strict=True)
-    range_s = range_s and np.array(range_s, float)
-    return FleetView(Line(), np.array(duty, np.int8), np.array(cell, np.intp), np.array(busy_s, float), range_s)
-
-
-def bag(counter=0, port=50, **more):
-    return Ticket(f"at {counter}", str(counter), str(port), **more)
 
 
 @pytest.mark.parametrize(
@@ -113,11 +84,13 @@ def test_the_forecast_finds_a_steady_rate_and_then_fades():
 
 def test_posts_follow_the_rates_and_the_rest_park():
     spares = [Spare(robot, cell, None) for robot, cell in enumerate((0, 1, 2, 99, 50, 51))]
-    posts = posts_by_rate(spares, Outlook({"0": 0.031, "100": 0.009}, horizon_s=100, most_per_counter=9), Line())
+    posts = posts_by_rate(
+        spares, Outlook({"0": 0.031, "100": 0.009}, horizon_s=100, most_per_counter=9, steady_shares={}), Line()
+    )
     assert posts == {0: "0", 1: "0", 2: "0", 3: "100"}
 
 
 @pytest.mark.parametrize(("rival_rate", "post"), [(0.015, "0"), (0.025, "100")])
 def test_a_waiting_robot_moves_only_for_a_much_busier_counter(rival_rate, post):
-    outlook = Outlook({"0": 0.01, "100": rival_rate}, horizon_s=100, most_per_counter=2)
+    outlook = Outlook({"0": 0.01, "100": rival_rate}, horizon_s=100, most_per_counter=2, steady_shares={})
     assert posts_by_rate([Spare(0, 0, "0")], outlook, Line()) == {0: post}
