@@ -27,6 +27,7 @@ from amr_task_allocator.site.loader import load_site
 
 TRACK_EVERY_S = 1.0
 BAGS_LISTED = 10
+GAPS = {"closest_approach_m": "between bodies", "closest_wall_m": "to a wall"}  # absent if nothing came near
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     arrivals = arrivals_from(args, site, args.seed)
     if args.out:
         check_replaceable(args.out)
-        options = replace(options, track_every_s=TRACK_EVERY_S)
+        options = replace(options, track_every_s=TRACK_EVERY_S, keep_events=True)
     with tqdm(total=len(arrivals), unit="bag", delay=2, leave=False, disable=None) as progress:
         result = simulate(site, arrivals, settings, options, progress.update)
     facts = {"policy": settings.policy, "motion": options.motion, "seed": args.seed}
@@ -60,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
         record = RunRecord(
             site_path.stem, site.floor.map, spots, radius_m, result.tasks, result.tracks, facts, result.incidents
         )
-        write_run(args.out, record)
+        write_run(args.out, record, result.events)
     data = {**facts, **result.summary(), "bags": [bag_row(task) for task in result.tasks]}
     emit(args, data, _text(result, f"{settings.policy}, {options.motion} motion"))
     return 1 if result.failed else 0
@@ -68,7 +69,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _text(result: Result, model: str) -> str:
     figures = result.summary()
-    counts = ", ".join(f"{figures[name]} {name}" for name in ("diverted", "late", "failed") if figures[name])
+    figures["failed"] -= result.stranded
+    counts = ", ".join(
+        f"{figures[name]} {name}" for name in ("diverted", "late", "stranded", "failed") if figures[name]
+    )
     lines = [
         f"{result.delivered} of {result.submitted} bags delivered by {result.robots} robots ({model})"
         + (f"; {counts}" if counts else ""),
@@ -83,7 +87,8 @@ def _text(result: Result, model: str) -> str:
     if "giving_way_s" in figures:
         lines.append(f"lost giving way   {figures['giving_way_s']:.0f} robot-seconds")
         contacts = figures["robot_contacts"] + figures["wall_contacts"]
-        lines.append(f"closest approach  {figures['closest_approach_m']:.2f} m between bodies, {contacts:.0f} contacts")
+        gaps = [f"{figures[name]:.2f} m {to_what}" for name, to_what in GAPS.items() if name in figures]
+        lines.append(f"closest approach  {', '.join([*gaps, f'{contacts:.0f} contacts'])}")
     if "lowest_battery" in figures:
         lines.append(f"lowest battery    {figures['lowest_battery']:.0%}")
     missing = [task for task in result.tasks if task.state not in (State.DELIVERED, State.DIVERTED)]

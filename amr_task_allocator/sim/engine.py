@@ -104,24 +104,32 @@ class _Simulation:
             self._carry_out(self._dispatcher.handle(self._now_s, *events))
             if arrival is None and (not self._dispatcher.open_bags or self._is_hopeless()):
                 return self._finish()
-            if not self._replies:
-                self._pass_time(min(self._next_event_s(), math.inf if arrival is None else arrival.time_s))
+            if not self._replies or self._replies_can_wait():
+                self._pass_time(math.inf if arrival is None else arrival.time_s)
+
+    def _replies_can_wait(self) -> bool:
+        """A solid robot that takes a goal is heard from within half a second anyway, and steps are most of the cost."""
+        return self._options.motion == "solid" and all(isinstance(reply, ev.GoalAnswered) for reply in self._replies)
 
     def _is_hopeless(self) -> bool:
-        repairs_s = [fault.at_s + fault.lasts_s for fault in self._options.breakdowns if fault.lasts_s < math.inf]
+        faults = self._options.breakdowns
+        gone = {fault.robot for fault in faults if fault.lasts_s == math.inf and fault.at_s <= self._now_s}
+        if gone and all(task.state is State.STRANDED and task.robot in gone for task in self._open.values()):
+            return True
+        repairs_s = [fault.at_s + fault.lasts_s for fault in faults if fault.lasts_s < math.inf]
         patience_s = GIVE_UP_AFTER_S + (self._site.battery.charge_s if self._site.battery else 0.0)
         return self._now_s >= max([self._news_s, *repairs_s]) + patience_s + 50 * self._site.handover_s
 
-    def _next_event_s(self) -> float:
+    def _next_event_s(self, has_queue: bool) -> float:
         now_s, motion_s = self._now_s, self._motion.next_event_s()
         times_s = [motion_s, self._dispatcher.next_wake_s(), now_s + GIVE_UP_AFTER_S]
         if self._station_replies:
             times_s.append(self._station_replies[0][0])
-        if motion_s < math.inf and self._options.motion == "queued":
+        if motion_s < math.inf and (self._options.motion == "queued" or has_queue):
             times_s.append(now_s + TRAFFIC_TICK_S)
         if motion_s < math.inf and self._tracks:
             times_s.append(now_s + self._tracks.every_s)
-        if self._batteries:
+        if self._batteries and (motion_s == math.inf or self._options.motion != "solid"):  # else a step is due anyway
             times_s.append(self._batteries.updated_s + WATCH_TICK_S)
         if self._dead:
             times_s.append(now_s + WATCH_TICK_S)
@@ -129,8 +137,9 @@ class _Simulation:
             times_s += [time_s for time_s in (fault.at_s, fault.at_s + fault.lasts_s) if time_s > now_s]
         return max(now_s, min(times_s))
 
-    def _pass_time(self, to_s: float) -> None:
+    def _pass_time(self, latest_s: float) -> None:
         busy_robots, queues = self._dispatcher.workload()
+        to_s = min(self._next_event_s(bool(queues)), latest_s)
         result, elapsed_s = self._result, to_s - self._now_s
         result.busy_s += busy_robots * elapsed_s
         for station in queues:
@@ -206,6 +215,8 @@ class _Simulation:
         if news.repeat:
             result.submitted -= 1
             return
+        if self._options.keep_events:
+            result.events.append(news)
         if news.state is not State.ASSIGNED and (news.state in FINAL_STATES or not news.reason):
             self._news_s = self._now_s
         if news.state in FINAL_STATES:

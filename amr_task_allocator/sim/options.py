@@ -26,4 +26,5 @@ class Options:
     start_battery: float = 1.0
     breakdowns: tuple[Breakdown, ...] = ()
     track_every_s: float | None = None  # record where robots go, for a replay
+    keep_events: bool = False  # each bag's story
     keep_bags: bool = True  # without them the result has totals only, and memory stays flat

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from amr_task_allocator.dispatch.commands import TaskChanged
 from amr_task_allocator.dispatch.tasks import State, Task
 
 
@@ -18,6 +19,7 @@ class Result:
     submitted: int = 0
     ended: Counter[State] = field(default_factory=Counter)
     tasks: list[Task] = field(default_factory=list)  # in order of arrival
+    events: list[TaskChanged] = field(default_factory=list)
     running_time_s: float = 0.0  # from time 0 to the end of the last hand-over
     simulated_s: float = 0.0
     allocation_time_s: float = 0.0  # processor time; the one figure that a seed does not fix
@@ -35,6 +37,11 @@ class Result:
     def failed(self) -> int:
         """Every bag that reached neither its port nor inspection, unfinished ones too."""
         return self.submitted - self.delivered - self.ended[State.DIVERTED]
+
+    @property
+    def stranded(self) -> int:
+        """Those of the failed that are aboard a robot that cannot go on."""
+        return sum(task.state is State.STRANDED for task in self.tasks)
 
     @property
     def waits_s(self) -> NDArray[np.float64]:
@@ -67,6 +74,7 @@ class Result:
             "delivered": self.delivered,
             "diverted": self.ended[State.DIVERTED],
             "failed": self.failed,
+            "stranded": self.stranded,
             "late": self.late,
             "running_time_s": self.running_time_s,
             "wait_mean_s": self.wait_mean_s,

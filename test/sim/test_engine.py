@@ -60,7 +60,8 @@ def test_a_run_that_cannot_finish_ends_and_says_where_the_bag_is():
     arrivals = [Arrival(0, Bag("a", "C1", "P2")), Arrival(40, Bag("b", "C2", "P2"))]
     result = simulate(site_from_ascii(HALL), arrivals, options=Options("queued", breakdowns=(Breakdown("r1", 12),)))
     assert [task.state for task in result.tasks] == ["stranded", "delivered"]
-    assert result.failed == 1
+    assert (result.failed, result.stranded) == (1, 1)
+    assert result.simulated_s == result.running_time_s
 
 
 def test_a_repaired_robot_goes_on():
@@ -87,6 +88,21 @@ def test_the_command_lists_every_bag_and_keeps_the_run(tmp_path):
     assert output["wait_p95_s"] == pytest.approx(bag["reached_s"] - 5)
     assert output["running_time_s"] == bag["delivered_s"]
     assert len(read_run(tmp_path / "run.db").tracks[bag["robot"]]) > 10
+
+
+def test_one_solid_robot_has_no_other_to_come_close_to():
+    done = command("--count", 1, "--window", 1, "--robots", 1, "--motion", "solid")
+    assert (done.returncode, "0 contacts" in done.stdout, "between bodies" in done.stdout) == (0, True, False)
+
+
+def test_a_kept_run_tells_where_a_bag_was_stranded(tmp_path):
+    (tmp_path / "bags.csv").write_text("id,time,counter,port\n007,0,C01,P1\n")
+    run = tmp_path / "run.db"
+    done = command("--bags", tmp_path / "bags.csv", "--robots", 1, "--breakdown", "amr01@20", "--out", run)
+    assert "; 1 stranded\n" in done.stdout
+    story = subprocess.run([*AMR_FLEET, "history", "007", "--journal", run, "--json"], capture_output=True, text=True)
+    states = [event["state"] for event in json.loads(story.stdout)["events"]]
+    assert (states[:3], states[-1]) == (["accepted", "assigned", "picked_up"], "stranded")
 
 
 def test_undelivered_bags_are_status_1():
