@@ -14,6 +14,10 @@ from amr_task_allocator.site.model import Pose
 _PREAMBLE = 4  # bytes that name the encoding; alignment counts from their end
 _LONGEST_FRAME = 1024
 _FARTHEST_M = 1e8  # beyond any map, UTM ones included
+_ODOMETRY = {
+    encoding: tuple(struct.Struct(order + layout) for layout in ("iII", "I", "7d"))
+    for encoding, order in ((b"\0\1", "<"), (b"\0\0", ">"))
+}
 
 
 class Malformed(ValueError):
@@ -81,11 +85,14 @@ class _Reader:
 
     def pose(self) -> Pose | None:
         """A Pose or a Transform, flattened onto the floor. None if it holds NaN or an absurd distance."""
-        x, y, _, qx, qy, qz, qw = self.numbers("ddddddd", 8)
-        sine, cosine = 2 * (qw * qz + qx * qy), qw * qw + qx * qx - qy * qy - qz * qz
-        if abs(x) < _FARTHEST_M and abs(y) < _FARTHEST_M and math.isfinite(sine + cosine):
-            return Pose(x, y, math.atan2(sine, cosine))
-        return None
+        return _flattened(*self.numbers("ddddddd", 8))
+
+
+def _flattened(x: float, y: float, _z: float, qx: float, qy: float, qz: float, qw: float) -> Pose | None:
+    sine, cosine = 2 * (qw * qz + qx * qy), qw * qw + qx * qx - qy * qy - qz * qz
+    if abs(x) < _FARTHEST_M and abs(y) < _FARTHEST_M and math.isfinite(sine + cosine):
+        return Pose(x, y, math.atan2(sine, cosine))
+    return None
 
 
 def _usable(pose: Pose | None) -> Pose:
@@ -100,10 +107,22 @@ def read_string(data: bytes) -> memoryview:
 
 
 def read_odometry(data: bytes) -> StampedPose:
-    reader = _Reader(data)
-    stamp_s, frame = reader.header()
-    reader.sequence()  # the child frame
-    return StampedPose(stamp_s, frame, _usable(reader.pose()))
+    """Without a _Reader, which would take three times as long over the commonest message."""
+    if (layouts := _ODOMETRY.get(data[:2])) is None:
+        raise Malformed("it is not plain CDR")
+    header, count, pose = layouts
+    try:
+        seconds, nanoseconds, length = header.unpack_from(data, _PREAMBLE)
+        if length > _LONGEST_FRAME:
+            raise Malformed("a frame's name is too long")
+        at = _PREAMBLE + header.size
+        frame = str(data[at : at + length][:-1], "utf-8", "replace").lstrip("/")
+        at += length + -length % 4
+        at += count.size + count.unpack_from(data, at)[0]  # past the child frame
+        numbers = pose.unpack_from(data, at + (_PREAMBLE - at) % 8)
+    except struct.error:
+        raise Malformed("it is cut short") from None
+    return StampedPose(seconds + nanoseconds * 1e-9, frame, _usable(_flattened(*numbers)))
 
 
 def read_pose_with_covariance(data: bytes) -> StampedPose:

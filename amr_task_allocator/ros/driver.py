@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
-from amr_task_allocator.dispatch.commands import Answer, AskStation, Command, GoTo, Notice, Stop, TaskChanged
+from amr_task_allocator.dispatch.commands import Answer, AskStation, Command, GoTo, Notice, Step, Stop, TaskChanged
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.events import BatteriesSeen, Event, GoalAnswered, GoalEnded, PosesSeen
 from amr_task_allocator.dispatch.tasks import State
@@ -77,12 +77,9 @@ class Driver:
         while events:
             step = self._dispatcher.handle(now_s, *events)
             unsent: list[Event] = []
-            commands: list[Command] = []
-            for command in step.commands:
-                if step.goals_may_lead and isinstance(command, GoTo | Stop):
-                    self._carry_out(command, now_s, unsent)
-                else:
-                    commands.append(command)
+            leading, commands = _split(step)
+            for order in leading:
+                self._carry_out(order, now_s, unsent)
             if self._journal is not None:
                 self._journal.write(step, now_s)
             for command in commands:
@@ -108,3 +105,14 @@ class Driver:
                 self._requests.publish(String(data=json_output.handover_request(command, now_s)))
             case Notice():
                 (self._log.warn if command.is_warning else self._log.info)(command.text)
+
+
+def _split(step: Step) -> tuple[list[GoTo | Stop], list[Command]]:
+    """The commands that need not wait for the disk, those for robots with new work first; and the rest."""
+    if not step.goals_may_lead:
+        return [], step.commands
+    leading = [command for command in step.commands if isinstance(command, (GoTo, Stop))]
+    if len(leading) > 1:
+        with_news = {task.robot for task in step.changes.tasks.values()}
+        leading.sort(key=lambda command: command.robot not in with_news)
+    return leading, [command for command in step.commands if not isinstance(command, (GoTo, Stop))]

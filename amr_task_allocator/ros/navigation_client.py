@@ -7,8 +7,8 @@ request for ever when a server dies, and always subscribes to feedback, which Na
 from __future__ import annotations
 
 import math
+import os
 import time
-import uuid
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -64,7 +64,7 @@ class NavigationClient:
         if not self._send_goal.service_is_ready():
             return False
         self._should_stand, self._stop_id, self._cancel_unsent = False, None, False
-        key = uuid.uuid4().bytes
+        key = os.urandom(16)
         self._request.goal_id.uuid[:] = memoryview(key)
         target = self._request.goal.pose.pose
         target.position.x, target.position.y = float(pose.x), float(pose.y)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -26,12 +26,14 @@ _MAX_TF_DEPTH = 4000
 _STATIC_TF = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def read_all(mailbox: Mailbox, read: Callable[[bytes], _Read], complain: Callable[[str], None]) -> Iterator[_Read]:
+def read_all(mailbox: Mailbox, read: Callable[[bytes], _Read], complain: Callable[[str], None]) -> list[_Read]:
+    messages = []
     for data in mailbox.take():
         try:
-            yield read(data)
+            messages.append(read(data))
         except cdr.Malformed as problem:
             complain(f"Ignored a message on {mailbox.topic}: {problem}")
+    return messages
 
 
 @dataclass(frozen=True)
