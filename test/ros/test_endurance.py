@@ -3,16 +3,18 @@
 AMR_FULL_SIZE=1 ./run test test/ros/test_endurance.py -s
 """
 
+import gc
 import itertools
 import json
 import os
 import random
-import re
 import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
+from weakref import WeakSet
 
 import pytest
 
@@ -22,9 +24,15 @@ pytestmark = [pytest.mark.ros, pytest.mark.timeout(1800 if FULL_SIZE else 600)]
 pytest.importorskip("rclpy")
 
 from nav2_msgs.action import NavigateToPose  # noqa: E402
+from rclpy.parameter import Parameter  # noqa: E402
 
 from amr_task_allocator.ros import topics  # noqa: E402
+from amr_task_allocator.ros.allocator import Allocator  # noqa: E402
+from amr_task_allocator.ros.log import Log  # noqa: E402
+from amr_task_allocator.ros.parameters import Parameters  # noqa: E402
+from amr_task_allocator.ros.polling import PollingNode  # noqa: E402
 from support.baggage import COUNTERS, PORTS, Baggage  # noqa: E402
+from support.hall import QUICK  # noqa: E402
 
 
 def test_a_node_killed_at_random_moments_delivers_each_bag_once(hall):
@@ -76,11 +84,21 @@ def test_packet_loss_and_a_partition_lose_no_bag(processes, tmp_path):
     assert figures["robots_given_up_for_a_time"] == 6
 
 
-def resident_mib(process):
-    return int(re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())[1]) / 1024
+class CountingNode(PollingNode):
+    """Counts the futures and reply callbacks that something still refers to."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        self.futures, self.callbacks = WeakSet(), WeakSet()
+
+    def call(self, client, request, on_reply):
+        future = super().call(client, request, callback := partial(on_reply))
+        self.futures.add(future)
+        self.callbacks.add(callback)
+        return future
 
 
-def test_memory_is_flat_over_many_goals_with_a_third_rejected_and_feedback_at_100_hz(hall):
+def test_futures_and_callbacks_stay_bounded_over_many_goals_with_a_third_rejected_and_feedback_at_100_hz(hall):
     goals = 10_000 if FULL_SIZE else 400
     robots = hall.build({f"r{n}": (2 * n, 0) for n in range(8)}, counters=COUNTERS, ports=PORTS, handover_s=0)
     feedback, numbers = NavigateToPose.Feedback(), itertools.count()
@@ -103,15 +121,23 @@ def test_memory_is_flat_over_many_goals_with_a_third_rejected_and_feedback_at_10
 
     for robot in robots:
         robot.mode, robot.refuses = "hold", lambda: next(numbers) % 3 == 0
-    hall.start(retention_s=1, max_attempts=100, max_backoff_s=0.1)
+    settings = {**QUICK, "max_attempts": 100, "max_backoff_s": 0.1}
+    overrides = [Parameter(name, value=value) for name, value in settings.items()]
+    node = CountingNode(topics.NODE_NAME, context=hall.probe.context, parameter_overrides=overrides)
+    Allocator(node, Parameters(node, [], print), hall.site, None, Log(node.get_logger()))
+    hall.probe.executor.add_node(node)
+    hall.until_ready()
     hall.publisher(topics.TASKS)
     hall.probe.node.create_timer(0.01, drive)
-    readings = []
-    for share in (0.2, 0.4, 0.6, 0.8, 1.0):
-        hall.until(lambda share=share: sent_goals() >= share * goals, 600)
-        readings.append(round(resident_mib(hall.node), 1))
+    counts = []
+    for fifth in range(1, 6):
+        hall.until(lambda fifth=fifth: sent_goals() >= goals * fifth / 5, 600)
+        gc.collect()
+        counts.append((len(node.futures), len(node.callbacks)))
     rejected = sum(robot.rejections for robot in robots)
-    print(f"\n{sent_goals()} goals, {rejected} rejected; MiB resident after each fifth: {readings}")
+    print(f"\n{sent_goals()} goals, {rejected} rejected; live futures and callbacks after each fifth: {counts}")
     assert rejected == pytest.approx(goals / 3, rel=0.05)
     assert hall.state["figures"]["delivered"] > goals / 10
-    assert readings[-1] - readings[0] < 3
+    assert 0 < max(map(max, counts)) <= 6 * len(robots)
+    assert node.count_subscribers("/r0/navigate_to_pose/_action/feedback") == 0
+    node.destroy_node()

@@ -52,6 +52,10 @@ def lay_cable(processes):
     return far
 
 
+def given_up(hall):
+    return set(re.findall(r"(\w+) is in trouble", hall.node.output()))
+
+
 def main(folder, bags, cut_s, parameters):
     folder.mkdir()
     with Processes(folder) as processes:
@@ -67,7 +71,7 @@ def main(folder, bags, cut_s, parameters):
             hall.until(lambda: len(baggage.delivered) >= bags // 3, 500)
             dropped = drop(100)
             cut_at_s, before = time.monotonic(), len(baggage.delivered)
-            hall.until(lambda: time.monotonic() - cut_at_s > cut_s, 500)
+            hall.until(lambda: time.monotonic() - cut_at_s > cut_s and len(given_up(hall)) == len(hall.robots), 500)
             during = len(baggage.delivered) - before
             drop(10)
             hall.until(lambda: baggage.is_done or baggage.wrongs, 500)
@@ -76,7 +80,7 @@ def main(folder, bags, cut_s, parameters):
                 "delivered": len(baggage.delivered),
                 "delivered_while_cut": during,
                 "packets_lost_at_random": dropped + drop(0),
-                "robots_given_up_for_a_time": len(set(re.findall(r"(\w+) is in trouble", hall.node.output()))),
+                "robots_given_up_for_a_time": len(given_up(hall)),
                 "took_s": round(time.monotonic() - began_s),
             }
             (folder / "figures.json").write_text(json.dumps(figures))
