@@ -64,7 +64,7 @@ setup(
     ext_modules=kernels(),
     data_files=data_files(),
     zip_safe=False,
-    install_requires=["joblib", "jsonschema", "matplotlib", "numpy>=1.21", "Pillow", "PyYAML", "scipy", "tqdm"],
+    install_requires=["joblib", "matplotlib", "numpy>=1.21", "Pillow", "PyYAML", "scipy", "tqdm"],
     extras_require={
         "ros": ros_wheels(
             "jazzy",
@@ -72,8 +72,8 @@ setup(
             ["ament-cmake-gmock", "ament-cmake-gtest", "ament-cmake-pytest", "ament-cmake-ros", "python-cmake-module"],
         ),
         "ros-kilted": ros_wheels("kilted", "9.1.2", ["ament-cmake-ros-core"]),
-        "test": ["pytest", "pytest-timeout"],
-        "dev": ["mypy", "pytest-xdist", "ruff", "types-jsonschema", "types-PyYAML", "types-tqdm"],
+        "test": ["jsonschema", "pytest", "pytest-timeout"],
+        "dev": ["mypy", "pytest-xdist", "ruff", "types-PyYAML", "types-tqdm"],
     },
     entry_points={"console_scripts": [f"amr-fleet = {PACKAGE}.cli.main:main"]},
 )
