@@ -86,18 +86,31 @@ class Allocation:
         return self.view(lambda robot: 0).cheapest(ticket) is not None
 
     def _allocate(self) -> None:
-        """An urgent bag is bid for against only the work that it cannot overtake."""
         ledger, fleet = self._ledger, self._island.fleet
         if not ledger.waiting or not any(robot.can_bid for robot in fleet):
             return
-        for ticket in [ticket for ticket in ledger.waiting if ticket.lead_s > 0]:
-            view = self.view(lambda robot: ledger.bags_ahead(robot, ticket))  # noqa: B023
-            self.policy.allocate([ticket], view)
-            self._hand_out(view, by_urgency=True)
+        if urgent := [ticket for ticket in ledger.waiting if ticket.lead_s > 0]:
+            self._allocate_urgent(urgent)
         if ordinary := [ticket for ticket in ledger.waiting if ticket.lead_s <= 0]:
             view = self.view(lambda robot: None)
             self.policy.allocate(ordinary, view)
             self._hand_out(view, by_urgency=False)
+
+    def _allocate_urgent(self, tickets: list[Ticket]) -> None:
+        """Each is bid for against only the work that it cannot overtake, which grows from one to the next."""
+        island, view = self._island, self.view(lambda robot: 0)
+        bags_counted = dict.fromkeys((island.fleet[index] for index in view.available()), 0)
+        for ticket in tickets:
+            for robot, counted in bags_counted.items():
+                if robot.queue and (ahead := self._ledger.bags_ahead(robot, ticket)) > counted:
+                    cell, tasks = int(view.cell[robot.index]), robot.queue[counted:ahead]
+                    work_s, view.cell[robot.index] = island.estimates.work_through(robot, tasks, cell)
+                    view.busy_s[robot.index] += work_s
+                    bags_counted[robot] = ahead
+            self.policy.allocate([ticket], view)
+            self._hand_out(view, by_urgency=True)
+            if view.awards:
+                bags_counted[island.fleet[view.awards.pop()[1]]] += 1
 
     def _revise(self) -> None:
         ledger, fleet = self._ledger, self._island.fleet

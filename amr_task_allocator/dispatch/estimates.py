@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -26,6 +27,8 @@ class Estimates:
         self._mode, self._park_first, self._robots = settings.costs, settings.park_first, robots
         self._trips_s: dict[tuple[str, str], float] = {}
         self._to_charger_s: dict[str, float] = {}
+        self._legs: dict[int | None, dict[tuple[int, str, str], tuple[float, int]]] = defaultdict(dict)
+        self._spot_cells = set(costs.cells.values())
         for robot in robots:
             robot.queue_estimate = None
 
@@ -127,18 +130,24 @@ class Estimates:
         busy_s, cell = self.committed(robot, now_s)
         if not robot.queue or first_bags == 0:
             return busy_s, cell
+        counter = robot.queue[0].bag.counter
         if first_bags is not None:
-            queue_s, end = self._work_through(robot, robot.queue[:first_bags])
+            queue_s, end = self.work_through(robot, robot.queue[:first_bags], self.cell_of(counter))
         else:
-            robot.queue_estimate = robot.queue_estimate or self._work_through(robot, robot.queue)
+            robot.queue_estimate = robot.queue_estimate or self.work_through(robot, robot.queue, self.cell_of(counter))
             queue_s, end = robot.queue_estimate
-        return busy_s + self.costs.drive_s(cell, robot.queue[0].bag.counter) + queue_s, end
+        return busy_s + self.costs.drive_s(cell, counter) + queue_s, end
 
-    def _work_through(self, robot: Robot, tasks: Sequence[Task]) -> tuple[float, int]:
-        """From standing at the first task's counter."""
-        total_s, cell = 0.0, self.cell_of(tasks[0].bag.counter)
+    def work_through(self, robot: Robot, tasks: Sequence[Task], cell: int) -> tuple[float, int]:
+        """How long these bags take from that cell, and where they leave the robot."""
+        total_s, legs = 0.0, self._legs[robot.index if self._park_first else None]
         for task in tasks:
-            total_s += self.costs.drive_s(cell, task.bag.counter) + self.trip_s(task.bag.counter, task.bag.port)
-            parking_s, cell = self.after_trip(task.bag.port, robot.index)
-            total_s += parking_s
+            bag = task.bag
+            if (leg := legs.get((cell, bag.counter, bag.port))) is None:
+                parking_s, end = self.after_trip(bag.port, robot.index)
+                leg = self.costs.drive_s(cell, bag.counter) + self.trip_s(bag.counter, bag.port) + parking_s, end
+                if cell in self._spot_cells:  # any other cell would make the table grow without end
+                    legs[cell, bag.counter, bag.port] = leg
+            leg_s, cell = leg
+            total_s += leg_s
         return total_s, cell

@@ -15,7 +15,8 @@ from amr_task_allocator.policies.staging import Outlook, Spare
 FUTURES = 64
 BAGS_AHEAD = 3
 DISCOUNT = 0.5  # a bag: the robots will have been posted anew by the time that later ones come
-MOVE_MARGIN_S = 0.1
+BURST_DEVIATIONS = 2.0  # robots are posted for a Poisson count this far above the mean
+MOVE_MARGIN_S = 0.03
 MOST_RECONSIDERED = 6  # of the robots already posted; it bounds the work for a large fleet
 BUSY_ROBOTS_COUNTED = 8
 LAST_STRETCH_S = 4.0  # a robot that is busy now is expected to wait this far from the bag
@@ -80,8 +81,9 @@ def posts_by_expected_wait(spares: Sequence[Spare], outlook: Outlook, fleet: Fle
     drives_s, shares = table_s[: fleet.cell.size], np.array([outlook.steady_shares[name] for name in counters])
     futures = _Futures(sum(outlook.rates_per_s.values()), shares, table_s[fleet.cell.size :])
 
+    wanted = outlook.robots_wanted + math.ceil(BURST_DEVIATIONS * math.sqrt(outlook.robots_wanted))
     away_s = fleet.busy_s + drives_s @ shares / shares.sum()
-    chosen = sorted(spares, key=lambda spare: (spare.post is None, away_s[spare.robot]))[: outlook.robots_wanted]
+    chosen = sorted(spares, key=lambda spare: (spare.post is None, away_s[spare.robot]))[:wanted]
     busy = np.setdiff1d(available, [spare.robot for spare in spares])
     busy = busy[np.argsort(away_s[busy], kind="stable")[:BUSY_ROBOTS_COUNTED]]
     robots = np.append([spare.robot for spare in chosen], busy).astype(np.intp)
