@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import signal
-import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -30,7 +28,7 @@ from amr_task_allocator.ros.parameter_files import split_parameter_files
 from amr_task_allocator.ros.parameter_table import NO_JOURNAL, settings_from
 from amr_task_allocator.ros.parameters import Parameters
 from amr_task_allocator.ros.polling import PollingNode
-from amr_task_allocator.ros.startup import ros_context, ros_errors_as_input
+from amr_task_allocator.ros.startup import ros_context, ros_errors_as_input, stop_on_signal
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.site.loader import load_site
@@ -87,12 +85,9 @@ class Allocator:
 
 
 def serve(ros_arguments: Sequence[str]) -> dict[str, Any]:
-    """Runs the node until SIGINT or SIGTERM, and returns its last figures. Robots finish the goals that they have."""
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
+    """Runs the node until it is signalled, and returns its last figures. Robots finish the goals that they have."""
     arguments, files = split_parameter_files(ros_arguments)
-    with ros_context(arguments) as context, ExitStack() as resources:
+    with stop_on_signal() as stop, ros_context(arguments) as context, ExitStack() as resources:
         with ros_errors_as_input("--ros-args"):
             node = PollingNode(topics.NODE_NAME, context=context)
         resources.callback(node.destroy_node)

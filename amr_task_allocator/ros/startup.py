@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import signal
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -30,3 +32,19 @@ def ros_context(arguments: Sequence[str]) -> Iterator[Context]:
         yield context
     finally:
         context.try_shutdown()
+
+
+@contextmanager
+def stop_on_signal() -> Iterator[threading.Event]:
+    """Ctrl-C, SIGTERM and a closed terminal set the event, and so never cut a callback or a clean-up short."""
+    stop = threading.Event()
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            # Once one has come, a second is ignored: ros2 launch repeats the terminal's Ctrl-C.
+            signal.signal(number, signal.SIG_IGN if stop.is_set() else handler)

@@ -17,7 +17,7 @@ from visualization_msgs.msg import MarkerArray  # noqa: E402
 from amr_task_allocator.journal.reader import read_run  # noqa: E402
 from amr_task_allocator.ros import topics  # noqa: E402
 from support.hall import WIDTH, Hall, spots  # noqa: E402
-from support.ros import ros_arguments  # noqa: E402
+from support.ros import ros_arguments, wait_until  # noqa: E402
 from support.schemas import check_published  # noqa: E402
 
 
@@ -36,8 +36,8 @@ def test_a_bag_is_delivered_once_however_often_it_is_sent_and_the_default_journa
     for event in hall.events:
         check_published("task_event", event)
 
-    hall.node.terminate()
-    assert hall.node.wait(60) == 0
+    wait_until(lambda: hall.node.terminate() or hall.node.poll() is not None)  # ros2 launch repeats its signal too
+    assert hall.node.returncode == 0
     [journal] = Path(os.environ["ROS_HOME"], "amr_task_allocator").glob("*.sqlite")
     run = read_run(journal)
     assert [(task.id, task.state) for task in run.tasks] == [("0117814872", "delivered")]
