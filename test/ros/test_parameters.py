@@ -1,3 +1,4 @@
+import random
 import re
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import yaml
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.ros.parameter_files import read_parameter_file
 from amr_task_allocator.ros.parameter_table import DEFAULTS, SPECS
+from support.spellings import damaged, put
 
 ROOT = Path(__file__).parents[2]
 NODE = "/east/amr_task_allocator"
@@ -81,6 +83,20 @@ def test_a_file_as_people_save_it_gives_the_clean_files_values(read, contents):
 def test_a_mistake_is_named_with_its_line(read, contents, message):
     with pytest.raises(InputError, match=message):
         read(contents)
+
+
+def test_a_damaged_file_gives_allowed_values_or_a_message_that_names_it(tmp_path):
+    path, refusals = tmp_path / "p.yaml", []
+    for seed in range(300):
+        put(path, damaged(CLEAN, random.Random(seed)))
+        try:
+            values = read_parameter_file(str(path), NODE, lambda _: None)
+        except InputError as problem:
+            refusals.append(str(problem))
+        else:
+            assert all(SPECS[name].check(value) == value for name, value in values.items()), seed
+    assert 0 < len(refusals) < 300
+    assert [message for message in refusals if "p.yaml" not in message] == []
 
 
 def test_what_may_be_meant_for_another_node_is_only_a_warning(read):
