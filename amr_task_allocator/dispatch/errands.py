@@ -8,6 +8,7 @@ from amr_task_allocator.dispatch.island import Island
 from amr_task_allocator.dispatch.ledger import Ledger
 from amr_task_allocator.dispatch.robots import Robot
 from amr_task_allocator.dispatch.screening import next_stop
+from amr_task_allocator.dispatch.stations import NOT_REACHED
 from amr_task_allocator.dispatch.tasks import Task
 from amr_task_allocator.site.model import Kind, Spot
 
@@ -68,8 +69,8 @@ class Errands:
         out_of_use = self._island.estimates.out_of_use
         if station.name not in out_of_use or robot.is_handing_over_at(station):
             return True
-        is_its_own = station in robot.covers or (station is robot.errand and robot.load_failures > 0)
-        return is_its_own and station.name not in self._island.switches.closed_stations
+        keeps_trying = out_of_use[station.name] == NOT_REACHED and station is robot.errand and robot.load_failures > 0
+        return (keeps_trying or station in robot.covers) and station.name not in self._island.switches.closed_stations
 
     def _drive_s(self, robot: Robot, station: Spot) -> float:
         assert robot.cell is not None

@@ -164,6 +164,7 @@ class Goals:
             if spot.is_station:
                 robot.shunned.clear()
                 self._wasted_s.pop(spot.name, None)
+                self._positions.note_attempt(spot, was_reached=True)
         robot.goal, robot.at, robot.covers = None, spot, (spot,)
         if spot.kind is Kind.PARKING:
             robot.must_park = False
@@ -173,4 +174,6 @@ class Goals:
         assert robot.goal is not None
         spot = robot.goal.spot
         self.stop(robot)  # a goal that this one failed to replace may still be running
+        if blames_spot and spot.is_station and robot.pose and robot.pose.distance_m(spot.pose) < 2 * NEAR_M:
+            self._positions.note_attempt(spot, was_reached=False)
         self._on_failure(robot, spot, cause, blames_spot)

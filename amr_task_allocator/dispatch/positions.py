@@ -49,6 +49,7 @@ class Positions:
                 if name in island.switches.towed_robots:
                     island.set_switches(replace(island.switches, towed_robots=island.switches.towed_robots - {name}))
             robot.heard_s = island.now_s
+            robot.last_bound_for, robot.presumed_there = robot.goal.spot if robot.goal else None, False
 
     def place(self, robot: Robot, pose: Pose) -> None:
         island = self._island
@@ -61,9 +62,15 @@ class Positions:
             robot.at = robot.handover = None
 
     def forget(self, robot: Robot) -> None:
-        robot.pose = robot.cell = robot.at = None
+        robot.pose = robot.cell = robot.at = robot.last_bound_for = None
         robot.covers = ()
         self._island.poses.pop(robot.name, None)
+
+    def note_attempt(self, station: Spot, was_reached: bool) -> None:
+        """That tells whether a silent robot that was bound for the station has ended up on it."""
+        for robot in self._island.fleet:
+            if robot.silent and robot.last_bound_for is station:
+                robot.last_bound_for, robot.presumed_there = None if was_reached else station, not was_reached
 
     def is_on(self, pose: Pose, spot: Spot) -> bool:
         """Within the tolerance; but where spots lie closer together than that, not on a neighbour."""
@@ -88,6 +95,8 @@ class Positions:
                 nearest = min(robot.covers, key=lambda spot: pose.distance_m(spot.pose))
                 if pose.distance_m(nearest.pose) <= DRIFT_M:
                     robot.covers = (nearest,)
+            if robot.presumed_there and robot.last_bound_for and robot.last_bound_for not in robot.covers:
+                robot.covers += (robot.last_bound_for,)
 
     def _presumed_pose(self, robot: Robot) -> Pose | None:
         """A robot that was never heard from is taken to stand, switched off, at its start."""

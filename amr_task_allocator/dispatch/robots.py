@@ -74,6 +74,8 @@ class Robot:
     stopping: Stopping | None = None
     at: Spot | None = None  # the spot on which it has come to rest
     covers: tuple[Spot, ...] = ()  # the spots that its body is in the way of
+    last_bound_for: Spot | None = None  # as of its last pose; a robot that falls silent may have driven on to it
+    presumed_there: bool = False  # because another has since failed to get there
     shunned: set[str] = field(default_factory=set)  # it failed to reach these, so others of their kind come first
 
     anchor: Pose | None = None  # where it last made progress

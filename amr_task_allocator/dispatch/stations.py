@@ -9,6 +9,8 @@ from amr_task_allocator.dispatch.health import breakdown
 from amr_task_allocator.dispatch.island import Island
 from amr_task_allocator.dispatch.ledger import Ledger
 
+NOT_REACHED = "not being reached"
+
 
 class Stations:
     def __init__(self, island: Island, ledger: Ledger) -> None:
@@ -41,7 +43,7 @@ class Stations:
                 out_of_use.update({spot.name: f"blocked by {robot.name}" for spot in robot.covers if spot.is_station})
         # One failing robot may be at fault itself. Two mean the station, which would soon swallow the whole fleet.
         if failing := [robot.errand.name for robot in island.fleet if robot.load_failures > 1 and robot.errand]:
-            out_of_use.update({name: "not being reached" for name, robots in Counter(failing).items() if robots > 1})
+            out_of_use = {name: NOT_REACHED for name, robots in Counter(failing).items() if robots > 1} | out_of_use
         out_of_use.update(dict.fromkeys(island.switches.closed_stations, "closed"))
         if self._stale or out_of_use != island.estimates.out_of_use:
             self._stale = False

@@ -211,6 +211,35 @@ def test_a_robot_that_dies_while_loading_keeps_the_bag_and_its_counter_until_it_
     assert bench.task("a").state == "stranded"
 
 
+@pytest.mark.parametrize("has_rolled_on", [True, False])
+def test_a_silent_robot_is_taken_to_stand_on_its_goal_once_another_cannot_get_there(bench, has_rolled_on):
+    bench.submit("a")
+    bench.run(1)
+    bench.afflict("r1", "dead")
+    bench.run(11)
+    bench.unreachable = {"C1"} if has_rolled_on else set()
+    bench.run(80)
+    if has_rolled_on:
+        assert (bench.task("a").reason, bench.task("a").attempts) == ("waiting: C1 is blocked by r1", 1)
+        bench.unreachable = set()
+        bench.order("towed", "r1")
+    bench.reach("a", "delivered")
+    bench.unreachable = {"C1"}
+    bench.submit("b")
+    bench.reach("b", "failed")  # r1 is no longer under suspicion
+
+
+def test_a_bag_says_why_it_waits_for_a_port_that_its_robot_has_failed_at_and_another_now_blocks(bench):
+    bench.unreachable = {"P1"}
+    bench.submit("bag")
+    bench.run_until(lambda: bench.warnings)
+    bench.placed["r2"] = bench.site.spots["P1"].pose
+    bench.run(0.25)
+    bench.afflict("r2", "dead")
+    bench.run(30)
+    assert bench.task("bag").reason == "waiting aboard r1: P1 is blocked by r2"
+
+
 def test_a_robot_that_dies_while_unloading_has_not_delivered(bench):
     bench.submit("bag")
     bench.run_until(lambda: bench.task("bag").unloading_at)
