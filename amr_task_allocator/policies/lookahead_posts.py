@@ -46,7 +46,8 @@ class _Futures:
 
     def waits_for_busy_s(self, arrives_s: Times) -> Times:
         """Given when each robot could be at each counter."""
-        return np.maximum(arrives_s[:, self._counters] - self._in_s, LAST_STRETCH_S)
+        waits_s: Times = np.maximum(arrives_s[:, self._counters] - self._in_s, LAST_STRETCH_S)
+        return waits_s
 
     def waits_by_post_s(self, drives_s: Times) -> Times:
         """For one robot, given its drive to each counter, if it set off now for each of them."""
