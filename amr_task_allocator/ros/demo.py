@@ -9,10 +9,11 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from amr_task_allocator.errors import JobFailed
-from amr_task_allocator.ros.demo_node import FleetState, StateFeed, running_node, stop_on_signal
+from amr_task_allocator.ros.demo_node import FleetState, StateFeed, running_node
 from amr_task_allocator.ros.demo_plan import DemoPlan
 from amr_task_allocator.ros.demo_processes import Child, children_running
 from amr_task_allocator.ros.isolation import confine, private_domain
+from amr_task_allocator.ros.startup import stop_on_signal
 
 _POLL_S = 0.2
 _LONGEST_SILENCE_S = 180.0  # of wall time; a large site on a busy machine is slow to start

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -21,22 +20,6 @@ from amr_task_allocator.ros.parameter_table import Spec
 from amr_task_allocator.ros.polling import Mailbox, PollingNode
 from amr_task_allocator.ros.startup import ros_context, ros_errors_as_input
 from amr_task_allocator.text import did_you_mean, quoted
-
-
-@contextmanager
-def stop_on_signal() -> Iterator[threading.Event]:
-    """Ctrl-C, SIGTERM and a closed terminal set the event, and so never cut a callback or a clean-up short."""
-    stop = threading.Event()
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            # Once one has come, a second is ignored: ros2 launch repeats the terminal's Ctrl-C.
-            signal.signal(number, signal.SIG_IGN if stop.is_set() else handler)
 
 
 @contextmanager

@@ -14,11 +14,12 @@ from rosgraph_msgs.msg import Clock
 
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_ROBOTS
-from amr_task_allocator.ros.demo_node import StateFeed, declare, running_node, stop_on_signal, tick_until
+from amr_task_allocator.ros.demo_node import StateFeed, declare, running_node, tick_until
 from amr_task_allocator.ros.loopback_clock import PacedClock
 from amr_task_allocator.ros.loopback_robot import Fault, LoopbackRobot
 from amr_task_allocator.ros.parameter_table import Spec
 from amr_task_allocator.ros.polling import PollingNode
+from amr_task_allocator.ros.startup import stop_on_signal
 from amr_task_allocator.sim.battery_pack import BatteryPack
 from amr_task_allocator.sim.point_motion import PointMotion
 from amr_task_allocator.site.fleet import with_fleet

@@ -11,13 +11,14 @@ from dataclasses import replace
 
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.limits import MAX_ROBOTS
-from amr_task_allocator.ros.demo_node import declare, running_node, stop_on_signal
+from amr_task_allocator.ros.demo_node import declare, running_node
 from amr_task_allocator.ros.live_floor import LiveFloor
 from amr_task_allocator.ros.log import Log
 from amr_task_allocator.ros.navigator_robot import NavigatedRobot
 from amr_task_allocator.ros.parameter_table import Spec
 from amr_task_allocator.ros.polling import PollingNode
 from amr_task_allocator.ros.pose_feed import PoseFeed
+from amr_task_allocator.ros.startup import stop_on_signal
 from amr_task_allocator.sim.steering import Steering
 from amr_task_allocator.sim.steering_pilot import Pilot
 from amr_task_allocator.sim.steering_state import ACCEL_MPS2

@@ -17,13 +17,14 @@ from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_BAGS, MAX_RUN_S
 from amr_task_allocator.ros import cdr, topics
-from amr_task_allocator.ros.demo_node import StateFeed, declare, running_node, stop_on_signal, tick_until
+from amr_task_allocator.ros.demo_node import StateFeed, declare, running_node, tick_until
 from amr_task_allocator.ros.json_input import read_object
 from amr_task_allocator.ros.log import Log
 from amr_task_allocator.ros.parameter_table import Spec
 from amr_task_allocator.ros.polling import Mailbox, PollingNode
 from amr_task_allocator.ros.source_sender import Sender
 from amr_task_allocator.ros.source_stations import StationPlayer
+from amr_task_allocator.ros.startup import stop_on_signal
 from amr_task_allocator.sim.arrivals import Mix, poisson
 from amr_task_allocator.site.bag import Arrival
 from amr_task_allocator.site.bag_list import read_bag_list
