@@ -52,7 +52,7 @@ def decision_s(site, robots, duties):
     travel = Estimates(costs_of(site), Settings(), {}, [Robot(f"r{index}", index, None) for index in range(robots)])
     duty, cells = np.resize(np.array(duties, np.int8), robots), scattered_cells(site, robots)
     busy_s = np.random.default_rng(0).uniform(0, 60, robots) * (duty == Duty.EXECUTING)
-    bags = [Ticket(bag.id, bag.counter, bag.port) for _, bag in in_window(site, DECISIONS, 1, seed=0)]
+    bags = [Ticket(new.bag.id, new.bag.counter, new.bag.port) for new in in_window(site, DECISIONS, 1, seed=0)]
     views = [FleetView(travel, duty.copy(), cells.copy(), busy_s.copy()) for _ in bags]
     policy, started_s = ImprovedGreedy(), time.process_time()
     for bag, view in zip(bags, views, strict=True):

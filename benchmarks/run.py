@@ -92,7 +92,8 @@ def table(rows):
         bounds = (("≥", row.at_least), ("≤", row.at_most))
         target = ", ".join(f"{sign} {bound:g}" for sign, bound in bounds if bound is not None)
         figure = f"{row.figure:.{0 if row.figure >= 100 else 1 if row.figure >= 5 else 2}f}{row.unit}"
-        lines.append(f"| {row.work} | {row.ours} | {row.peer} | {figure} | {target} | {'yes' if row.holds else 'NO'} |")
+        verdict = "" if not target else "yes" if row.holds else "NO"
+        lines.append(f"| {row.work} | {row.ours} | {row.peer} | {figure} | {target} | {verdict} |")
     return "\n".join(lines)
 
 
