@@ -21,6 +21,7 @@ from amr_task_allocator.text import parse_number
 
 _BAGS_PER_ROBOT_H = 30.0
 _MAX_LEAD_S = 1.5  # well under the allocator's shortest deadline
+_LEAD_WALL_S = 0.075  # so a slower demo is also a more exact one, however busy the machine
 _GIVE_UP_S = 900.0
 _ANSWER_WALL_S = 3.0  # DDS does not speed up with the clock
 
@@ -57,12 +58,13 @@ def plan_demo(given: Mapping[str, object], folder: Path, journal: Path | None = 
     write_bag_list(bag_list := folder / "bags.csv", arrivals)
     journal = (journal or folder / "journal.sqlite").absolute()
     fleet = {"site": str(path), "robots": options["robots"]}
+    lead_s = min(max(_LEAD_WALL_S * options["speedup"], 0.3), _MAX_LEAD_S)
     nodes = {
         "loopback": {
             **fleet,
             "clock": True,
             "speedup": options["speedup"],
-            "max_lead_s": _MAX_LEAD_S,
+            "max_lead_s": lead_s,
             "odom_rate_hz": 4.0,
         },
         "allocator": {
@@ -70,7 +72,7 @@ def plan_demo(given: Mapping[str, object], folder: Path, journal: Path | None = 
             "use_sim_time": True,
             "policy": options["policy"],
             "journal": str(journal),
-            "state_period_s": min(max(_MAX_LEAD_S / options["speedup"] / 3, 0.02), 0.2),  # it paces the clock
+            "state_period_s": min(max(lead_s / options["speedup"] / 3, 0.02), 0.2),  # it paces the clock
             "goal_response_timeout_s": min(max(_ANSWER_WALL_S * options["speedup"], 5.0), 600.0),
             "max_queue": 100_000,
             "retention_s": 31_622_400.0,  # the summary is read from the journal

@@ -47,12 +47,13 @@ def test_it_delivers_every_bag_and_writes_a_report(tmp_path):
 
 
 def test_it_agrees_with_the_simulator_on_the_same_bags(tmp_path):
-    """Tolerance: 5% of the running time and of the mean time to delivery, and 3 s of the mean wait.
+    """Tolerance: 5% of the running time and of the mean time to delivery, and 2 s of the mean wait.
 
     The demo hears of each arrival and ends each hand-over up to one tick late, which can also tip a close bid.
+    At this speed its clock never runs more than 0.6 s ahead of the allocator, however busy the machine.
     """
     site, bags = share_path("config/island.yaml"), share_path("config/bags.csv")
-    demo = amr_fleet(tmp_path, "demo", "--site", site, "--bags", bags)
+    demo = amr_fleet(tmp_path, "demo", "--site", site, "--bags", bags, "--speedup", 8)
     simulated = amr_fleet(tmp_path, "simulate", "--site", site, "--bags", bags, "--motion", "queued")
 
     def mean_trip_s(run):
@@ -61,7 +62,7 @@ def test_it_agrees_with_the_simulator_on_the_same_bags(tmp_path):
     assert {bag["id"] for bag in demo["bags"]} == {bag["id"] for bag in simulated["bags"]}
     assert demo["running_time_s"] == pytest.approx(simulated["running_time_s"], rel=0.05)
     assert mean_trip_s(demo) == pytest.approx(mean_trip_s(simulated), rel=0.05)
-    assert demo["wait_mean_s"] == pytest.approx(simulated["wait_mean_s"], abs=3)
+    assert demo["wait_mean_s"] == pytest.approx(simulated["wait_mean_s"], abs=2)
 
 
 def test_it_plays_screening_and_batteries_where_the_site_has_them(tmp_path):
