@@ -7,6 +7,9 @@ from collections import Counter
 
 import numpy as np
 import pytest
+
+pytest.importorskip("rclpy")
+
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import Twist, TwistStamped
 from nav2_msgs.action import NavigateToPose
