@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+
 from amr_task_allocator.sim.motion import Motion
 from amr_task_allocator.site.model import BatteryModel, Kind, Site
 
@@ -17,7 +19,7 @@ class BatteryPack:
         self.lowest = start_level
         self.updated_s = 0.0
 
-    def update(self, now_s: float, motion: Motion) -> None:
+    def update(self, now_s: float, motion: Motion, switched_off: Container[str] = ()) -> None:
         battery, poses = self._battery, motion.poses()
         elapsed_s, self.updated_s = now_s - self.updated_s, now_s
         for robot, level in self.levels.items():
@@ -25,6 +27,7 @@ class BatteryPack:
             self._driven_s[robot] += driving_s
             is_docked = any(poses[robot].distance_m(charger) <= DOCKED_WITHIN_M for charger in self._chargers)
             standing_rate = 1 / battery.charge_s if is_docked else -1 / battery.standing_s
+            standing_rate *= robot not in switched_off
             level += max(0.0, elapsed_s - driving_s) * standing_rate - driving_s / battery.driving_s
             self.levels[robot] = min(1.0, max(0.0, level))
         self.lowest = min(self.lowest, *self.levels.values())

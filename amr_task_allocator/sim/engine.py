@@ -153,7 +153,7 @@ class _Simulation:
         poses = self._motion.poses()
         events: list[ev.Event] = []
         if self._batteries and now_s >= self._batteries.updated_s + WATCH_TICK_S:
-            self._batteries.update(now_s, self._motion)
+            self._batteries.update(now_s, self._motion, switched_off=self._dead)
             events.append(ev.BatteriesSeen(dict(self._batteries.levels)))
             self._note_deaths()
         elif self._options.breakdowns:

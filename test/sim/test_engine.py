@@ -11,6 +11,7 @@ from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.sim.options import MOTIONS, Breakdown, Options
 from amr_task_allocator.sim.result import bag_row
 from amr_task_allocator.site.bag import Arrival, Bag
+from amr_task_allocator.site.model import BatteryModel
 from support.bench import HALL, confirming
 from support.ros import AMR_FLEET
 from support.sites import CONFIG, shipped_site, site_from_ascii
@@ -67,6 +68,14 @@ def test_a_run_that_cannot_finish_ends_and_says_where_the_bag_is():
 def test_a_repaired_robot_goes_on():
     options = Options(breakdowns=(Breakdown("r1", 12, lasts_s=5000),))
     assert simulate(CORRIDOR, [Arrival(0, Bag("a", "C1", "P1"))], options=options).running_time_s > 5012
+
+
+def test_a_robot_that_has_broken_down_draws_no_charge():
+    site = site_from_ascii("R.E..C.........P", battery=BatteryModel(driving_s=900, standing_s=1800, charge_s=300))
+    options = Options(breakdowns=(Breakdown("r1", 12, lasts_s=5000),))
+    result = simulate(site, [Arrival(0, Bag("a", "C1", "P1"))], options=options)
+    assert result.delivered == 1
+    assert result.figures["lowest_battery"] > 0.9
 
 
 def test_no_bags_is_an_empty_result():
