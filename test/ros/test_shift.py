@@ -70,7 +70,9 @@ def test_only_a_cleared_bag_reaches_its_port(hall):
         robot.mode = "arrive" if cleared else "hold"
         hall.send(topics.VERDICTS, id=bag, cleared=cleared)
         shows(hall, "1 delivered" if cleared else "carrying to I1")
+    left_running = hall.until(lambda: robot.heading_for == "I1" and robot.live[-1])
     crash(hall)
+    hall.until(lambda: left_running.ended)
     robot.mode = "arrive"
     shows(hall, "1 delivered, 1 diverted")
     assert [spot for spot in robot.visits if spot != "K_a"] == ["C1", "S1", "P1", "C1", "S1", "I1"]
