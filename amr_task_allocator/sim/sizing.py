@@ -22,6 +22,7 @@ from amr_task_allocator.site.fleet import largest_fleet, with_fleet
 from amr_task_allocator.site.model import Site
 
 FIRST_GUESS_LOAD = 0.85
+NEIGHBOURS = (-2, 1)  # also tried, to show how sharp the answer is
 
 Progress = Callable[[str, int], Callable[[int], object]]  # a trial's motion and robots -> who hears of its bags ending
 
@@ -149,7 +150,12 @@ def size_fleet(
             trials.append(Trial(robots, motion, target, results))
             return not trials[-1].fault
 
-        return smallest_passing(passes, fleets, first), sorted(trials, key=lambda trial: trial.robots)
+        smallest = smallest_passing(passes, fleets, first)
+        if smallest is not None and motion == options.motion:
+            for robots in (smallest + step for step in NEIGHBOURS):
+                if robots in fleets and all(trial.robots != robots for trial in trials):
+                    passes(robots)
+        return smallest, sorted(trials, key=lambda trial: trial.robots)
 
     robots, free_trials = search("free", math.ceil(load.robots / FIRST_GUESS_LOAD))
     if options.motion == "free":

@@ -37,7 +37,7 @@ def save_sizing_plot(sizing: Sizing, path: Path) -> None:
     axes.set(xlabel="robots", ylabel="wait for a robot (s)", yscale="log", xlim=(min(tried) - 0.6, max(tried) + 0.6))
     axes.set_title(f"{target}: " + (f"a fleet of {best.robots}" if best else f"no fleet up to {sizing.fleets[-1]}"))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
     axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.25)
