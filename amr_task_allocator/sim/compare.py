@@ -80,8 +80,8 @@ def run_study(site: Site, plan: Plan, jobs: int = 1, on_progress: Callable[[int]
     pickled_site = pickle.dumps(site)
     work = [
         joblib.delayed(_run_seed)(pickled_site, plan, point, variants, seed)
+        for seed in plan.seeds  # outermost, so that a change in the machine's speed does not look like a trend
         for point, variants in plan.variants().items()
-        for seed in plan.seeds
     ]
     runs: list[Run] = []
     with joblib.Parallel(n_jobs=jobs) as parallel:

@@ -70,6 +70,8 @@ def _allocation_time(study: Study) -> Figure:
                 variant = contender(policy, park_first, costs)
                 times_ms = [Interval.of(1000 * study.values(point, variant, "allocation_time_s")) for point in points]
                 _curve(axes, sweep, points, times_ms, label=policy, **_STYLES[policy])
+            if "lookahead" in policies:  # it would flatten the others
+                axes.set_yscale("log")
     return _finished(figure, rows, legend_of=rows[-1][0])
 
 
@@ -113,7 +115,8 @@ def _curve(axes: Axes, sweep: str, points: Sequence[Point], intervals: Sequence[
 def _finished(figure: Figure, rows: Sequence[Sequence[Axes]], legend_of: Axes) -> Figure:
     for row in rows:
         for axes in row:
-            axes.set_ylim(bottom=0)
+            if axes.get_yscale() == "linear":
+                axes.set_ylim(bottom=0)
             axes.grid(alpha=0.25)
     handles, labels = legend_of.get_legend_handles_labels()
     figure.legend(handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1.0), ncol=len(labels), frameon=False)
