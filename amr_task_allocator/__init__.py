@@ -1,1 +1,1 @@
-"""Task allocation for the robot fleet of an airport check-in island. Its modules are internal: see docs/interface.md."""
+"""Task allocation for the robot fleet of an airport check-in island. The modules are internal."""
