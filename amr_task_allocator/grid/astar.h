@@ -36,19 +36,23 @@ static Outcome explore(const Grid *grid, Scratch *scratch, int32_t start, int32_
     const uint64_t base = scratch->base = scratch->next_base + 1;
     Vector pool = {scratch->pool.items, 1, scratch->pool.capacity};
     uint32_t tops[BUCKETS] = {0}, unused = 0;
+    uint64_t filled[BUCKETS / 64] = {0}; /* a bit for each stack that may hold something */
     if (!reserve(&pool, 1, sizeof(Open))) return NO_MEMORY;
     Open first = {0, start, goal % grid->width - start % grid->width, goal / grid->width - start / grid->width,
                   NO_MOVE, 0};
     uint64_t bucket = octile(first.to_goal_x, first.to_goal_y) >> BUCKET_SHIFT, shortest = UINT64_MAX;
     Outcome outcome = NOT_FOUND;
     labels[start] = base;
+    ((Open *)pool.items)[0].below = 0; /* so that an empty list of unused slots stays empty */
     tops[bucket % BUCKETS] = (uint32_t)pool.count;
     ((Open *)pool.items)[pool.count++] = first;
     for (size_t waiting = 1; waiting;) {
         uint32_t taken = tops[bucket % BUCKETS];
         if (!taken) {
             if (outcome == FOUND) break; /* only now: a stack is not sorted, and may have held a shorter way */
-            bucket++;
+            filled[bucket % BUCKETS / 64] &= ~(1ull << bucket % 64);
+            uint64_t later = filled[bucket % BUCKETS / 64] >> bucket % 64;
+            bucket += later ? (uint64_t)__builtin_ctzll(later) : 64 - bucket % 64;
             continue;
         }
         if (!reserve(&pool, MOVES, sizeof(Open))) {
@@ -71,11 +75,11 @@ static Outcome explore(const Grid *grid, Scratch *scratch, int32_t start, int32_
             if (length >= labels[cell] - base) continue;
             labels[cell] = base + length;
             int32_t x = from.to_goal_x - MOVE_X[move], y = from.to_goal_y - MOVE_Y[move];
-            uint32_t *top = &tops[((length + octile(x, y)) >> BUCKET_SHIFT) % BUCKETS], slot = unused;
-            if (slot)
-                unused = open[slot].below;
-            else
-                slot = (uint32_t)pool.count++;
+            uint64_t stack = ((length + octile(x, y)) >> BUCKET_SHIFT) % BUCKETS;
+            filled[stack / 64] |= 1ull << stack % 64;
+            uint32_t *top = &tops[stack], slot = unused ? unused : (uint32_t)pool.count;
+            pool.count += !unused;
+            unused = open[unused].below;
             open[slot] = (Open){length, cell, x, y, (int32_t)move, *top};
             *top = slot;
             waiting++;

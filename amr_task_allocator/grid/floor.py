@@ -132,10 +132,11 @@ class Floor:
 
     def route(self, start_xy: Sequence[float], goal_xy: Sequence[float]) -> Route | None:
         """Search by A*. The start is a robot's pose and is snapped as by `locate`; the goal must be passable."""
-        start, goal = self.locate(start_xy[0], start_xy[1]), self._router.passable_cell(goal_xy[0], goal_xy[1])
-        if start is None or goal is None:
+        router = self._router
+        start, goal = router.passable_cell(start_xy[0], start_xy[1]), router.passable_cell(goal_xy[0], goal_xy[1])
+        if goal is None or (start is None and (start := self.locate(start_xy[0], start_xy[1])) is None):
             return None
-        path = self._router.search(start, goal)
+        path = router.search(start, goal)
         return None if path is None else Route(self, path)
 
     def field_to(self, x: float, y: float) -> DistanceField:
