@@ -120,6 +120,10 @@ def quoted(value: object, max_chars: int = 60) -> str:
     return "'" + one_line(text if len(text) <= max_chars else text[:max_chars] + "...") + "'"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def spreadsheet_safe(text: str) -> str:
     """Put an apostrophe before a CSV cell that a spreadsheet would run as a formula."""
     return "'" + text if _needs_apostrophe(text) else text

@@ -5,12 +5,15 @@ import warnings
 from pathlib import Path
 
 from amr_task_allocator.cli.output import emit
+from amr_task_allocator.cli.pictures import check_picture_path
+from amr_task_allocator.cli.site_options import add_site_argument
 from amr_task_allocator.site.loader import examine_site
 from amr_task_allocator.site.model import Kind, Site
+from amr_task_allocator.text import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("site", type=Path, metavar="SITE.yaml")
+    add_site_argument(parser)
     parser.add_argument("--png", type=Path, metavar="FILE", help="draw the spots on the map, misplaced ones too")
 
 
@@ -22,11 +25,12 @@ def run(args: argparse.Namespace) -> int:
     if args.png and findings.floor is not None:
         from amr_task_allocator.views.site_plot import save_site_plot
 
+        check_picture_path(args.png, findings.floor)
         save_site_plot(findings.floor, findings.spots, args.png)
     data = {"ok": site is not None, "problems": findings.problems, "warnings": findings.warnings}
     lines = [*findings.problems, *(f"warning: {warning}" for warning in findings.warnings)]
     if site is None:
-        emit(args, data, "\n".join([*lines, f"{args.site}: {_counted(len(findings.problems), 'problem')}"]))
+        emit(args, data, "\n".join([*lines, f"{args.site}: {counted(len(findings.problems), 'problem')}"]))
         return 2
     spots = [{"name": spot.name, "kind": spot.kind.value, "pose": spot.pose} for spot in site.spots.values()]
     data |= {"spots": spots, "robots": list(site.robots), "flights": len(site.flights)}
@@ -37,8 +41,4 @@ def run(args: argparse.Namespace) -> int:
 def _contents(site: Site) -> str:
     counts = {kind.noun: len(site.of_kind(kind)) for kind in Kind}
     counts |= {"robot": len(site.robots), "flight": len(site.flights)}
-    return ", ".join(_counted(count, noun) for noun, count in counts.items() if count)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+    return ", ".join(counted(count, noun) for noun, count in counts.items() if count)

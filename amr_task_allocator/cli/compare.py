@@ -10,11 +10,11 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from amr_task_allocator.cli.output import emit, warn
+from amr_task_allocator.cli.output import emit
+from amr_task_allocator.cli.site_options import add_site_option, site_from
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.errors import InputError, JobFailed
 from amr_task_allocator.limits import MAX_RUN_S
-from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim.compare import Interval, Study, run_study
 from amr_task_allocator.sim.compare_backends import BACKENDS, backend
 from amr_task_allocator.sim.compare_claims import findings
@@ -23,7 +23,6 @@ from amr_task_allocator.sim.compare_switches import MEASURES, switch_shares
 from amr_task_allocator.sim.compare_tables import tables, write_csv
 from amr_task_allocator.sim.options import MOTIONS, Options
 from amr_task_allocator.site.fleet import largest_fleet, with_fleet
-from amr_task_allocator.site.loader import load_site
 from amr_task_allocator.site.model import Site
 from amr_task_allocator.text import parse_number, quoted
 from amr_task_allocator.views.study_plots import save_study_plots
@@ -35,7 +34,7 @@ FLEET_STEPS = (-4, -2, 0, 2, 4)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, plan = parser.add_argument, Plan()
-    add("--site", type=Path, metavar="SITE.yaml", help="default: the shipped island")
+    add_site_option(parser)
     add("--out", type=Path, default=Path("comparison"), metavar="FOLDER", help="for results (default: %(default)s)")
     add("--seeds", type=int, default=len(plan.seeds), metavar="N", help="runs at each point (default: %(default)s)")
     add("--seed", type=int, default=plan.seeds.start, help="the first of them (default: %(default)s)")
@@ -56,9 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    site = load_site(args.site or share_path("config/island.yaml"))
-    for warning in site.warnings:
-        warn(warning)
+    site = site_from(args)
     plan = _plan(args, site)
     if args.jobs < 1 and args.jobs != -1:
         raise InputError(f"--jobs must be 1 or more, or -1 for all, not {args.jobs}")

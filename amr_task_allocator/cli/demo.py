@@ -23,6 +23,8 @@ from amr_task_allocator.ros.demo import Ending, run_demo
 from amr_task_allocator.ros.demo_node import FleetState
 from amr_task_allocator.ros.demo_plan import OPTIONS, DemoPlan, plan_demo
 from amr_task_allocator.sim.result import Result, bag_row
+from amr_task_allocator.text import counted
+from amr_task_allocator.views.report import check_page_path, write_report
 
 _REPORT_NAME = "demo-report.html"
 _METAVARS = {"site": "SITE.yaml", "bags": "N|BAGS.csv", "policy": "POLICY", "rate": "BAGS_PER_H"}
@@ -47,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("the demo takes no --ros-args; start allocator, loopback and source yourself to give them any")
     if args.journal and args.journal.exists():
         raise InputError(f"{args.journal}: the file exists, and the demo never adds to another run's journal")
-    report = _report_path(args.report)
+    check_page_path(report := _report_path(args.report))
     with tempfile.TemporaryDirectory(prefix="amr-demo-") as folder:
         plan = plan_demo(vars(args), Path(folder), args.journal)
         for warning in plan.site.warnings:
@@ -86,8 +88,8 @@ class _Progress:
     def start(self, domain_id: int) -> None:
         plan = self._plan
         warn(
-            f"Delivering {len(plan.arrivals)} bags with {len(plan.site.robots)} robots under {plan.options['policy']}, "
-            f"at up to {plan.options['speedup']:g} times real time.\n"
+            f"Delivering {counted(len(plan.arrivals), 'bag')} with {counted(len(plan.site.robots), 'robot')} "
+            f"under {plan.options['policy']}, at up to {plan.options['speedup']:g} times real time.\n"
             f"The nodes talk on this machine alone, with ROS_DOMAIN_ID={domain_id}."
         )
 
@@ -116,8 +118,6 @@ def _report_path(given: Path | None) -> Path:
 
 
 def _write_report(plan: DemoPlan, record: RunRecord, path: Path) -> None:
-    from amr_task_allocator.views.report import write_report
-
     write_report(replace(record, facts={**record.facts, "seed": plan.options["seed"]}), path)
 
 

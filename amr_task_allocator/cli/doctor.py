@@ -5,17 +5,17 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from amr_task_allocator.cli.output import emit, warn
+from amr_task_allocator.cli.output import emit
+from amr_task_allocator.cli.site_options import add_site_argument, site_from
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.site.fleet import with_fleet
-from amr_task_allocator.site.loader import load_site
 from amr_task_allocator.text import one_line
 
 _PLACED_BY = {"map": "odometry in the map frame", "tf": "its transform", "amcl_pose": "amcl_pose", "start": "`start`"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("site", metavar="SITE.yaml", help="the site file")
+    add_site_argument(parser)
     parser.add_argument("--robots", type=int, metavar="N", help="examine a fleet of this size (default: the site's)")
     parser.add_argument("--namespace", default="", help="the allocator's ROS namespace, if it is running")
     parser.add_argument(
@@ -28,9 +28,7 @@ def run(args: argparse.Namespace) -> int:
 
     if not 0 < args.timeout < math.inf:
         raise InputError(f"--timeout must be more than 0 seconds, not {args.timeout:g}")
-    site = load_site(args.site)
-    for warning in site.warnings:
-        warn(f"warning: {warning}")
+    site = site_from(args)
     if args.robots is not None:
         site = with_fleet(site, args.robots)
     graph, found = examine(site, args.timeout, args.namespace, args.ros_args)

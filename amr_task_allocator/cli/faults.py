@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     lines = [f"seed {failure.seed} failed {failure.problem}" for failure in failures[:FAILURES_LISTED]]
     if failures:
         lines.append(f"see one with: amr-fleet faults --replay {failures[0].seed}")
-    lines.append(", ".join(f"{count} {what}" for what, count in sorted(tally.items())))
+    lines.append("events: " + ", ".join(f"{count} {what}" for what, count in sorted(tally.items())))
     lines.append(f"{len(findings) - len(failures)} of {len(findings)} seeds passed")
     listed = [{"seed": failure.seed, "problem": failure.problem} for failure in failures]
     emit(args, {"seeds": len(findings), "failures": listed, "tally": dict(tally)}, "\n".join(lines))

@@ -7,7 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from amr_task_allocator.cli.output import emit, warn
 from amr_task_allocator.errors import InputError, JobFailed
@@ -68,10 +68,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(words: list[str], args: argparse.Namespace) -> int:
     name = next((word for word in words if not word.startswith("-")), "")
     if name not in COMMANDS:
-        _overview().parse_args(words)  # exits, with the help or a complaint
+        _parse(_overview(), words, args)  # exits, with the help or a complaint
     command = COMMANDS[name]
     words.remove(name)
-    parser = argparse.ArgumentParser(prog=f"amr-fleet {name}", description=command.summary)
+    parser = _Parser(prog=f"amr-fleet {name}", description=command.summary)
     args.ros_args = []
     if command.needs_ros:
         from amr_task_allocator.ros.interfaces import require_ros
@@ -81,13 +81,30 @@ def _run(words: list[str], args: argparse.Namespace) -> int:
     module = importlib.import_module(f"amr_task_allocator.cli.{name}")
     module.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
-    return int(module.run(parser.parse_args(words, args)))
+    return int(module.run(_parse(parser, words, args)))
 
 
-def _overview() -> argparse.ArgumentParser:
+class _Parser(argparse.ArgumentParser):
+    complaint = ""
+
+    def error(self, message: str) -> NoReturn:
+        self.complaint = message
+        super().error(message)
+
+
+def _parse(parser: _Parser, words: list[str], args: argparse.Namespace) -> argparse.Namespace:
+    try:
+        return parser.parse_args(words, args)
+    except SystemExit:
+        if args.json and parser.complaint:
+            emit(args, {"error": parser.complaint}, "")
+        raise
+
+
+def _overview() -> _Parser:
     from importlib.metadata import version
 
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="amr-fleet",
         description="Run the robot fleet of an airport check-in island.",
         epilog="Exit status: 0 done, 1 the job failed, 2 bad input. `amr-fleet COMMAND --help` tells more.",

@@ -4,10 +4,14 @@ import argparse
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    from amr_task_allocator.ros.demo_node import parameter_help
+    from amr_task_allocator.ros.navigator import PARAMETERS
+
     parser.usage = "%(prog)s --ros-args -p site:=SITE.yaml [-p use_sim_time:=true] [-p NAME:=VALUE]"
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = (
-        "It knows the map and the fleet, and reads no lidar: it does not see people or anything else. "
-        "docs/traffic.md lists the parameters. Ctrl-C stops the robots and ends the node."
+        "It knows the map and the fleet, and reads no lidar: it does not see people or anything else.\n"
+        f"Ctrl-C stops the robots and ends the node.\n\n{parameter_help(PARAMETERS)}"
     )
 
 

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 from amr_task_allocator.cli.output import emit, warn
+from amr_task_allocator.cli.pictures import check_picture_path
 from amr_task_allocator.errors import InputError, JobFailed
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.map_file import load_map
@@ -30,10 +31,9 @@ def run(args: argparse.Namespace) -> int:
     warnings = floor_map.warnings + (keepout.warnings if keepout else ())
     for warning in warnings:
         warn(f"warning: {warning}")
-    inputs = floor_map.files + (keepout.files if keepout else ())
-    if args.png and args.png.exists() and any(map(args.png.samefile, inputs)):
-        raise InputError(f"--png {args.png} would overwrite a file of the map itself; choose another name")
     floor = Floor(floor_map, args.radius, args.allow_unknown, keepout)
+    if args.png:
+        check_picture_path(args.png, floor)
     obstacles = []
     for option, (x, y) in (("--from", args.start), ("--to", args.goal)):
         if obstacle := floor.obstacle_at(x, y):

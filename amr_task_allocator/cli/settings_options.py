@@ -15,6 +15,7 @@ from amr_task_allocator.policies.catalogue import POLICY_NAMES
 from amr_task_allocator.ros.parameter_files import read_parameter_file
 from amr_task_allocator.ros.parameter_table import SPECS
 from amr_task_allocator.sim.options import MOTIONS, Breakdown, Options
+from amr_task_allocator.site.model import Site
 from amr_task_allocator.text import did_you_mean, parse_number, quoted
 
 
@@ -68,7 +69,11 @@ def add_model_arguments(parser: argparse.ArgumentParser, default_motion: str) ->
     )
 
 
-def options_from(args: argparse.Namespace, seed: int) -> Options:
+def options_from(args: argparse.Namespace, site: Site, seed: int) -> Options:
+    if args.alarm_share and not site.screening.verdicts:
+        warn("warning: --alarm-share has no effect: the site file has no 'verdicts: true' under 'screening'")
+    if args.start_battery < 1 and site.battery is None:
+        warn("warning: --start-battery has no effect: the site file has no 'battery'")
     return Options(
         motion=args.motion,
         seed=seed,

@@ -9,21 +9,21 @@ from pathlib import Path
 from tqdm import tqdm
 
 from amr_task_allocator.cli.demand_options import add_demand_arguments, arrivals_from, demand_facts
-from amr_task_allocator.cli.output import emit, warn
+from amr_task_allocator.cli.output import emit
 from amr_task_allocator.cli.settings_options import (
     add_model_arguments,
     add_settings_arguments,
     options_from,
     settings_from,
 )
+from amr_task_allocator.cli.site_options import add_site_option, site_from
 from amr_task_allocator.dispatch.tasks import State
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.journal.writer import check_replaceable, write_run
-from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.sim.result import Result, bag_row
 from amr_task_allocator.site.fleet import with_fleet
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.text import counted
 
 TRACK_EVERY_S = 1.0
 BAGS_LISTED = 10
@@ -31,7 +31,7 @@ GAPS = {"closest_approach_m": "between bodies", "closest_wall_m": "to a wall"}  
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--site", type=Path, metavar="SITE.yaml", help="default: the shipped island")
+    add_site_option(parser)
     parser.add_argument("--robots", type=int, metavar="N", help="default: the site's own")
     parser.add_argument("--seed", type=int, default=0, help="for generated bags, hand-over times and alarms")
     parser.add_argument("--out", type=Path, metavar="RUN.db", help="keep the run, for `report` and `history`")
@@ -41,13 +41,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    site_path = args.site or share_path("config/island.yaml")
-    site = load_site(site_path)
-    for warning in site.warnings:
-        warn(warning)
+    site = site_from(args)
     if args.robots is not None:
         site = with_fleet(site, args.robots)
-    settings, options = settings_from(args), options_from(args, args.seed)
+    settings, options = settings_from(args), options_from(args, site, args.seed)
     arrivals = arrivals_from(args, site, args.seed)
     if args.out:
         check_replaceable(args.out)
@@ -59,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         facts |= demand_facts(args) | result.figures | {"queueing_s": sum(result.queued_s.values())}
         spots, radius_m = list(site.spots.values()), site.robot.radius_m
         record = RunRecord(
-            site_path.stem, site.floor.map, spots, radius_m, result.tasks, result.tracks, facts, result.incidents
+            args.site.stem, site.floor.map, spots, radius_m, result.tasks, result.tracks, facts, result.incidents
         )
         write_run(args.out, record, result.events)
     data = {**facts, **result.summary(), "bags": [bag_row(task) for task in result.tasks]}
@@ -74,7 +71,7 @@ def _text(result: Result, model: str) -> str:
         f"{figures[name]} {name}" for name in ("diverted", "late", "stranded", "failed") if figures[name]
     )
     lines = [
-        f"{result.delivered} of {result.submitted} bags delivered by {result.robots} robots ({model})"
+        f"{result.delivered} of {result.submitted} bags delivered by {counted(result.robots, 'robot')} ({model})"
         + (f"; {counts}" if counts else ""),
         f"running time      {result.running_time_s:.1f} s",
     ]

@@ -12,20 +12,20 @@ from pathlib import Path
 from tqdm import tqdm
 
 from amr_task_allocator.cli.demand_options import add_demand_arguments, arrivals_from
-from amr_task_allocator.cli.output import emit, warn
+from amr_task_allocator.cli.output import emit
+from amr_task_allocator.cli.pictures import check_picture_path
 from amr_task_allocator.cli.settings_options import (
     add_model_arguments,
     add_settings_arguments,
     options_from,
     settings_from,
 )
+from amr_task_allocator.cli.site_options import add_site_option, site_from
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_BAGS
-from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim.sizing import Sizing, Target, Trial, size_fleet
 from amr_task_allocator.sim.sizing_limits import limit_of
 from amr_task_allocator.site.bag import Arrival
-from amr_task_allocator.site.loader import load_site
 from amr_task_allocator.site.model import Site
 from amr_task_allocator.text import parse_number, quoted
 from amr_task_allocator.views.study_plots_sizing import save_sizing_plot
@@ -37,7 +37,7 @@ MOST_RUNS = 1000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--site", type=Path, metavar="SITE.yaml", help="default: the shipped island")
+    add_site_option(parser)
     add("--wait", type=_seconds, default=30.0, metavar="SECONDS", help="the longest acceptable wait (default: 30)")
     add("--share", type=_share, default=0.95, help="of the bags that must keep to it: 0.95 (default) or 95%%")
     add("--runs", type=int, metavar="N", help=f"draws of the demand, pooled (default: enough for {ENOUGH_BAGS} bags)")
@@ -49,13 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    site = load_site(args.site or share_path("config/island.yaml"))
-    for warning in site.warnings:
-        warn(warning)
-    settings, options = settings_from(args), options_from(args, args.seed)
+    site = site_from(args)
+    settings, options = settings_from(args), options_from(args, site, args.seed)
     demands = _demands(args, site)
     if args.png.is_dir() or not args.png.parent.is_dir() or not os.access(args.png.parent, os.W_OK):
         raise InputError(f"--png {args.png}: name a file in a folder that exists and can be written to")
+    check_picture_path(args.png, site.floor)
     with tqdm(total=sum(map(len, demands)), unit="bag", leave=False, disable=None) as bar:
 
         def show(motion: str, robots: int) -> Callable[[int], object]:

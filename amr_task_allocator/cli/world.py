@@ -4,24 +4,23 @@ import argparse
 from pathlib import Path
 
 from amr_task_allocator.cli.output import emit, warn
+from amr_task_allocator.cli.site_options import add_site_argument, site_from
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.site.fleet import with_fleet
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.text import counted
 from amr_task_allocator.views.world import world_sdf
 
 _MANY_SHAPES = 5000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("site", metavar="SITE.yaml", help="the site file")
+    add_site_argument(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="WORLD.sdf", help="the world to write")
     parser.add_argument("--robots", type=int, metavar="N", help="the size of the fleet (default: the site's)")
 
 
 def run(args: argparse.Namespace) -> int:
-    site = load_site(args.site)
-    for warning in site.warnings:
-        warn(f"warning: {warning}")
+    site = site_from(args)
     if args.robots is not None:
         site = with_fleet(site, args.robots)
     if args.out.is_file() and args.out.stat().st_size and not _is_xml(args.out):
@@ -34,7 +33,11 @@ def run(args: argparse.Namespace) -> int:
         warn(f"warning: {shapes} solid shapes will slow Gazebo; clean the speckles off the map, or make it coarser")
     stations = sum(spot.is_station for spot in site.spots.values())
     data = {"out": args.out, "stations": stations, "robots": len(site.robots), "shapes": shapes}
-    emit(args, data, f"Wrote {args.out}: {stations} stations, {len(site.robots)} robots, {shapes} solid shapes")
+    emit(
+        args,
+        data,
+        f"Wrote {args.out}: {stations} stations, {counted(len(site.robots), 'robot')}, {shapes} solid shapes",
+    )
     return 0
 
 

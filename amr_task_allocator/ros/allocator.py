@@ -33,6 +33,7 @@ from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.site.loader import load_site
 from amr_task_allocator.site.model import Site
+from amr_task_allocator.text import counted
 
 LONGEST_STEP_S = 5.0  # more between two steps is a jump of the clock, which ages no deadline
 _FASTEST_TICK_S = 0.01  # of wall time, however fast a simulated clock runs
@@ -100,7 +101,7 @@ def serve(ros_arguments: Sequence[str]) -> dict[str, Any]:
             journal = resources.enter_context(Journal.open(path, site, {"policy": parameters["policy"]}))
         allocator = Allocator(node, parameters, site, journal, log)
         log.info(
-            f"Running {len(site.robots)} robots of {site.path} under {parameters['policy']}, with "
+            f"Running {counted(len(site.robots), 'robot')} of {site.path} under {parameters['policy']}, with "
             + (f"the journal {journal.path}" if journal else "no journal: a restart forgets every bag")
             + (f"; resuming {count} unfinished bags" if (count := allocator.dispatcher.open_bags) else "")
         )

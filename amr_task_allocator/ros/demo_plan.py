@@ -9,7 +9,7 @@ from typing import Any
 
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_BAGS, MAX_ROBOTS
-from amr_task_allocator.resources import share_path
+from amr_task_allocator.resources import site_path
 from amr_task_allocator.ros.parameter_table import SPECS, Spec
 from amr_task_allocator.sim.arrivals import Mix, poisson
 from amr_task_allocator.site.bag import Arrival
@@ -50,7 +50,7 @@ class DemoPlan:
 def plan_demo(given: Mapping[str, object], folder: Path, journal: Path | None = None) -> DemoPlan:
     """Check the options, which may all be text, and write the bag list into `folder`."""
     options: dict[str, Any] = {spec.name: spec.check(given.get(spec.name, spec.default)) for spec in OPTIONS}
-    path = site_path(options["site"])
+    path = site_path(options["site"]).absolute()
     site = load_site(path)
     site = with_fleet(site, options["robots"] or len(site.robots))
     arrivals = _arrivals(site, options)
@@ -89,13 +89,6 @@ def plan_demo(given: Mapping[str, object], folder: Path, journal: Path | None = 
         },
     }
     return DemoPlan(site, arrivals, options, folder, journal, nodes)
-
-
-def site_path(text: str) -> Path:
-    """A site file's absolute path, from its own or from the bare name of a shipped site."""
-    path = Path(text).expanduser()
-    shipped = share_path(f"config/{path.name}.yaml")
-    return shipped if text == path.name and not path.is_file() and shipped.is_file() else path.absolute()
 
 
 def _arrivals(site: Site, options: Mapping[str, Any]) -> list[Arrival]:

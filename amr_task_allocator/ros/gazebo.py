@@ -12,8 +12,7 @@ from typing import Any
 import yaml
 
 from amr_task_allocator.errors import InputError, JobFailed
-from amr_task_allocator.resources import share_path
-from amr_task_allocator.ros.demo_plan import site_path
+from amr_task_allocator.resources import share_path, site_path
 from amr_task_allocator.ros.gazebo_bridge import bridge_entries, has_stamped_cmd_vel
 from amr_task_allocator.ros.gazebo_nav2 import nav2_parameters
 from amr_task_allocator.ros.markers_view import rviz_configuration
@@ -76,7 +75,7 @@ def prepare(given: Mapping[str, str], folder: Path, distribution: str, find_shar
     given = {name: default for name, (default, _) in ARGUMENTS.items()} | dict(given)
     nav2 = _choice(given, "navigator", ("builtin", "nav2")) == "nav2"
     headless, rviz, source = (_switch(given, name) for name in ("headless", "rviz", "source"))
-    site_file = site_path(given["site"])
+    site_file = site_path(given["site"]).absolute()
     site = load_site(site_file)
     site = with_fleet(site, count) if (count := int(_number(given, "robots", whole=True))) else site
     needed = ["ros_gz_sim", "ros_gz_bridge", *["nav2_bringup", "tf2_ros"] * nav2, *["rviz2"] * rviz]

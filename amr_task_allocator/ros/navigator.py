@@ -25,6 +25,7 @@ from amr_task_allocator.sim.steering_state import ACCEL_MPS2
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.text import counted
 
 PARAMETERS = (
     Spec("site", "", "The site file. Required."),
@@ -62,7 +63,7 @@ class Navigator:
             for name, robot in site.robots.items()
         }
         self._ticks = 0
-        self._log.info(f"Navigating {len(self._robots)} robots")
+        self._log.info(f"Navigating {counted(len(self._robots), 'robot')}")
 
     def serve_until(self, stop: threading.Event) -> None:
         """Polls the clock, at a rate fitted to how fast it runs: a simulator's can tick a thousand times a second."""

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from rclpy.context import Context
+from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 
 from amr_task_allocator.errors import InputError
 
@@ -27,7 +28,10 @@ def ros_context(arguments: Sequence[str]) -> Iterator[Context]:
     """Without rclpy's signal handlers, which would end the context in the middle of a callback."""
     context = Context()
     with ros_errors_as_input("--ros-args"):
-        context.init(args=list(arguments))
+        try:
+            context.init(args=list(arguments))
+        except _rclpy.UnknownROSArgsError as error:  # its text is only the list of them
+            raise ValueError(f"ROS does not know {error}; write a parameter as -p NAME:=VALUE") from None
     try:
         yield context
     finally:

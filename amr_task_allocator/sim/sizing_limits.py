@@ -10,6 +10,7 @@ import numpy as np
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
 from amr_task_allocator.sim.sizing import Sizing, Trial
 from amr_task_allocator.sim.sizing_loads import StationLoad
+from amr_task_allocator.text import counted
 
 NEARLY_FULL = 0.7  # queues grow steeply beyond this load
 QUEUE_SHARE = 0.25  # of all the time that bags waited
@@ -43,7 +44,7 @@ def limit_of(sizing: Sizing) -> Limit:
         )
     return Limit(
         "parking",
-        f"Parking is the limit: the site holds {trial.robots} robots, and they are too few. "
+        f"Parking is the limit: the site holds {counted(trial.robots, 'robot')}, which is too few. "
         "Add places under 'parking' to try more.",
     )
 

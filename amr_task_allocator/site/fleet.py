@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.site.model import Pose, RobotEntry, RobotLinks, Site
+from amr_task_allocator.text import counted
 
 
 def largest_fleet(site: Site) -> int:
@@ -23,7 +24,8 @@ def with_fleet(site: Site, count: int) -> Site:
         raise InputError(f"a fleet needs at least 1 robot, not {count}")
     if count > max(len(site.robots), most := largest_fleet(site)):
         raise InputError(
-            f"{site.path or 'the site'}: there is parking for {most} robots, not {count}; add places under 'parking'"
+            f"{site.path or 'the site'}: there is parking for {counted(most, 'robot')}, not {count}; "
+            "add places under 'parking'"
         )
     added = (
         RobotEntry(name, start, RobotLinks.standard(name))

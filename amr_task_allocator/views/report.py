@@ -20,8 +20,7 @@ def write_report(record: RunRecord, path: str | Path) -> RunFigures:
     figures = RunFigures(record)
     page = _page(figures)
     try:
-        if _is_journal(Path(path)):
-            raise InputError(f"{path}: this is a journal, and the page would replace it; choose another name")
+        check_page_path(Path(path))
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         Path(path).write_text(page, encoding="utf-8")
     except OSError as error:
@@ -29,11 +28,15 @@ def write_report(record: RunRecord, path: str | Path) -> RunFigures:
     return figures
 
 
-def _is_journal(path: Path) -> bool:
+def check_page_path(path: Path) -> None:
+    """A report may replace only another page."""
     if not path.is_file():
-        return False
+        return
     with path.open("rb") as file:
-        return file.read(15) == b"SQLite format 3"
+        start = file.read(15)
+    if start and start.lower() != b"<!doctype html>":
+        what = "a journal" if start == b"SQLite format 3" else "not an HTML page"
+        raise InputError(f"{path}: this is {what}, and the report would replace it; choose another name")
 
 
 def _page(figures: RunFigures) -> str:

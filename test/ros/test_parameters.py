@@ -158,6 +158,7 @@ def test_a_bad_start_ends_with_one_message(processes, tmp_path):
         "map_topic must be a ROS topic name": ["-p", site, "-p", "map_topic:=my-map", "-p", "journal:=none"],
         "nowhere.yaml: cannot be read": ["--params-file", "nowhere.yaml"],
         "--ros-args: ": ["-p", "site"],
+        "write a parameter as -p NAME:=VALUE": [site],
     }
     nodes = {message: processes.start("allocator", "--ros-args", *words) for message, words in cases.items()}
     for message, node in nodes.items():
