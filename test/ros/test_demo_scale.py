@@ -1,5 +1,7 @@
 """The real allocator, loopback fleet and source over real DDS: many robots, two islands, and unusual names."""
 
+import json
+
 import pytest
 
 from support.sites import site_from_ascii, write_site
@@ -7,15 +9,34 @@ from support.sites import site_from_ascii, write_site
 pytestmark = pytest.mark.ros
 
 
-def start_island(processes, site, folder, namespace=None, clock=False, speedup=1, **bags):
-    """Returns the source, which ends when every bag has."""
+def hear_events(probe, namespace):
+    """A growing list of task events. DDS drops those sent before it has matched us, so first get one answered."""
+    from std_msgs.msg import String
+
+    events, answers = [], []
+
+    def sort(message):
+        event = json.loads(message.data)
+        (events if event["id"] else answers).append(event)
+
+    probe.node.create_subscription(String, f"{namespace}/checkin/task_events", sort, 1000)
+    tasks = probe.node.create_publisher(String, f"{namespace}/checkin/tasks", 10)
+    asking = probe.node.create_timer(0.1, lambda: tasks.publish(String(data="{}")))
+    probe.wait_until(lambda: answers, 180, what="the allocator to reject an empty task")
+    asking.cancel()
+    return events
+
+
+def start_island(processes, probe, site, folder, namespace=None, clock=False, speedup=1, **bags):
+    """Returns the task events, and the source, which ends when every bag has."""
     common = {"site": site, "namespace": namespace}
     processes.node("loopback", clock=clock, speedup=speedup, max_lead_s=2, odom_rate_hz=2, **common)
     # Deadlines run on the fast clock, while DDS on a busy machine takes its own time.
     patience = dict.fromkeys(("goal_response_timeout_s", "robot_timeout_s"), 120)
     journal = folder / "journal.sqlite"
     processes.node("allocator", use_sim_time=clock, state_period_s=0.05, journal=journal, **patience, **common)
-    return processes.node("source", use_sim_time=clock, exit_when_done=True, **bags, **common)
+    events = hear_events(probe, namespace or "")
+    return events, processes.node("source", use_sim_time=clock, exit_when_done=True, **bags, **common)
 
 
 def deliveries(events):
@@ -28,9 +49,11 @@ def test_a_hundred_robots_work_under_one_node(processes, probe, tmp_path):
     rows = [wall, counters, *[aisle] * 3, *[robots, aisle, aisle] * 5, aisle, ports, wall]
     hall = site_from_ascii("\n".join(rows), handover_s=1, speed_mps=2, derive_waiting=True)
     assert len(hall.robots) == 100
-    events, states = probe.collect_json("checkin/task_events"), probe.collect_json("fleet/state", qos=1)
+    states = probe.collect_json("fleet/state", qos=1)
     bags = {"count": 120, "rate_per_h": 1e6}
-    source = start_island(processes, write_site(hall, tmp_path), tmp_path, clock=True, speedup=20, **bags)
+    events, source = start_island(
+        processes, probe, write_site(hall, tmp_path), tmp_path, clock=True, speedup=20, **bags
+    )
 
     probe.wait_until(lambda: source.poll() is not None, 500, what=lambda: states[-1:])
     assert source.returncode == 0
@@ -44,12 +67,12 @@ def test_two_islands_run_side_by_side_without_cross_talk(processes, probe, tmp_p
     """Station names and bag ids are the same on both, so a message that crossed over would be acted on."""
     hall = site_from_ascii("########\n#C.C..P#\n#......#\n#R..R..#\n########", handover_s=0.2, speed_mps=4)
     islands = {}
-    for name, count in (("east", 3), ("west", 5)):
+    for name, count in (("east", 8), ("west", 3)):
         (folder := tmp_path / name).mkdir()
         robots = {f"{name}_{robot.name}": {"start": list(robot.start)} for robot in hall.robots.values()}
-        events = probe.collect_json(f"/{name}/checkin/task_events")
         bags = {"count": count, "rate_per_h": 1e5, "first_tag": 1}
-        source = start_island(processes, write_site(hall, folder, robots=robots), folder, f"/{name}", **bags)
+        site = write_site(hall, folder, robots=robots)
+        events, source = start_island(processes, probe, site, folder, f"/{name}", **bags)
         islands[name] = (count, robots, events, source)
 
     for count, robots, events, source in islands.values():
@@ -69,9 +92,8 @@ def test_robots_work_under_topic_action_and_frame_names_of_their_own(processes, 
     first, second = (list(robot.start) for robot in hall.robots.values())
     links = {"odom": "wheels/odom", "odom_frame": "{robot}/odom"}
     robots = {"a": {"start": first}, "b": {"start": second, "odom": "/ekf", "action": "/go", "map_frame": "world"}}
-    events = probe.collect_json("checkin/task_events")
     site = write_site(hall, tmp_path, links=links, robots=robots)
-    start_island(processes, site, tmp_path, count=4, rate_per_h=1e6)
+    events, _ = start_island(processes, probe, site, tmp_path, count=4, rate_per_h=1e6)
 
     def names():
         return {name for name, _ in probe.node.get_topic_names_and_types()}
