@@ -46,6 +46,9 @@ def lay_cable(processes):
         shell(f"ip address add {address}/24 dev {device}", prefix)
         shell(f"ip link set {device} up", prefix)
         shell("ip link set lo up", prefix)
+    # The kernel may take a second to report the link as running, and a DDS that starts sooner never uses it.
+    ends = (((), "robots"), (far, "allocator"))
+    wait_until(lambda: all("state UP" in shell(f"ip link show {device}", prefix) for prefix, device in ends))
     # Shared memory would go round the cable.
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET", FASTDDS_BUILTIN_TRANSPORTS="UDPv4")
     os.environ.pop("ROS_LOCALHOST_ONLY", None)
