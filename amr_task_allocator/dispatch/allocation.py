@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from functools import partial
 
@@ -83,7 +83,7 @@ class Allocation:
         self._unserved_since_s = since_s
 
     def _has_taker(self, ticket: Ticket) -> bool:
-        return self.view(lambda robot: 0).cheapest(ticket) is not None
+        return self.view(first_bags=0).cheapest(ticket) is not None
 
     def _allocate(self) -> None:
         ledger, fleet = self._ledger, self._island.fleet
@@ -92,13 +92,13 @@ class Allocation:
         if urgent := [ticket for ticket in ledger.waiting if ticket.lead_s > 0]:
             self._allocate_urgent(urgent)
         if ordinary := [ticket for ticket in ledger.waiting if ticket.lead_s <= 0]:
-            view = self.view(lambda robot: None)
+            view = self.view()
             self.policy.allocate(ordinary, view)
             self._hand_out(view, by_urgency=False)
 
     def _allocate_urgent(self, tickets: list[Ticket]) -> None:
         """Each is bid for against only the work that it cannot overtake, which grows from one to the next."""
-        island, view = self._island, self.view(lambda robot: 0)
+        island, view = self._island, self.view(first_bags=0)
         bags_counted = dict.fromkeys((island.fleet[index] for index in view.available()), 0)
         for ticket in tickets:
             for robot, counted in bags_counted.items():
@@ -117,7 +117,7 @@ class Allocation:
         assigned = [ledger.tickets[task.id] for robot in fleet for task in robot.queue]
         if not assigned and not ledger.waiting:
             return
-        view = self.view(lambda robot: 0)
+        view = self.view(first_bags=0)
         self.policy.allocate(sorted([*assigned, *self._head_of_queue(view)], key=by_rank), view)
         for robot in fleet:
             robot.queue, robot.queue_estimate = [], None
@@ -150,7 +150,7 @@ class Allocation:
                 ledger.waiting.remove(ticket)
             ledger.enqueue(ledger.open[ticket.id], self._island.fleet[robot], by_urgency)
 
-    def view(self, bags_counted: Callable[[Robot], int | None]) -> FleetView:
+    def view(self, first_bags: int | None = None) -> FleetView:
         """The fleet, counting so many bags of each robot's queue as work that it already holds; None counts all."""
         island = self._island
         duties = [robot.duty if robot.can_bid else Duty.UNAVAILABLE for robot in island.fleet]
@@ -166,7 +166,7 @@ class Allocation:
 
         def estimate(robots: Iterable[Robot]) -> None:
             for robot in robots:
-                free_s, view.cell[robot.index] = island.estimates.free_after(robot, island.now_s, bags_counted(robot))
+                free_s, view.cell[robot.index] = island.estimates.free_after(robot, island.now_s, first_bags)
                 if free_s < math.inf:
                     view.busy_s[robot.index] = free_s
                 else:
@@ -196,7 +196,7 @@ class Allocation:
                 island.forecast.steady_shares(),
             )
             if outlook.robots_wanted > 0:
-                posts = self.policy.place(spares, outlook, self.view(lambda robot: None))
+                posts = self.policy.place(spares, outlook, self.view())
         for robot in island.fleet:
             robot.post = posts.get(robot.index)
         self._repost_s = island.now_s + REPOST_EVERY_S if posts else math.inf

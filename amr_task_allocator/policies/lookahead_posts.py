@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from random import Random
 
 import numpy as np
-from numpy.typing import NDArray
 
 from amr_task_allocator.policies.fleet import FleetView, RobotId
+from amr_task_allocator.policies.lookahead_plan import Times
 from amr_task_allocator.policies.staging import Outlook, Spare
 
 FUTURES = 64
@@ -21,8 +21,6 @@ MOST_RECONSIDERED = 6  # of the robots already posted; it bounds the work for a 
 BUSY_ROBOTS_COUNTED = 8
 LAST_STRETCH_S = 4.0  # a robot that is busy now is expected to wait this far from the bag
 OUT_OF_REACH_S = 1e4
-
-Times = NDArray[np.float64]
 
 
 def _quantiles(name: str) -> Times:

@@ -108,7 +108,7 @@ class _Simulation:
                 self._pass_time(math.inf if arrival is None else arrival.time_s)
 
     def _replies_can_wait(self) -> bool:
-        """A solid robot that takes a goal is heard from within half a second anyway, and steps are most of the cost."""
+        """A solid robot that takes a goal is soon heard from anyway, and steps are most of the cost."""
         return self._options.motion == "solid" and all(isinstance(reply, ev.GoalAnswered) for reply in self._replies)
 
     def _is_hopeless(self) -> bool:
