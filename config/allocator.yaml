@@ -100,3 +100,6 @@
 
     # How long a finished bag's id is remembered as a repeat. A number from 1 to 31622400.
     retention_s: 86400.0
+
+    # Have one robot wait or step aside where two would meet. Turn off for robots that do this themselves.
+    right_of_way: true

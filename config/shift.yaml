@@ -2,6 +2,7 @@
 map: ../maps/island.yaml
 robot: {radius: 0.35, speed: 1.0} # m, m/s
 handover_s: 4.0
+heading_tolerance_rad: 0.35 # a hand-over needs the robot to face the station this well
 
 # Poses are [x, y, yaw] in the map frame. At a station the robot faces the hardware.
 counters:

@@ -62,6 +62,23 @@ class Outcome(str, Enum):
     UNKNOWN = "unknown"  # any other status
 
 
+class Failure(str, Enum):
+    """What a robot's navigator blames for an aborted goal."""
+
+    UNKNOWN = "unknown"  # it does not say, as on Humble
+    ROBOT = "robot"  # its own transforms, servers or settings, or the place where it stands
+    WAY = "way"  # it found no path, or could not follow one; the goal itself may be what is blocked
+    GOAL = "goal"  # the goal is occupied, or off its map
+
+
+@dataclass(frozen=True, slots=True)
+class Recovering:
+    """The robot's navigator has begun a recovery, such as backing up, and so has not given up on the goal."""
+
+    robot: str
+    goal_id: int
+
+
 @dataclass(frozen=True, slots=True)
 class GoalEnded:
     """Pass on every result, preempted goals' too, after that robot's newest pose."""
@@ -70,6 +87,7 @@ class GoalEnded:
     goal_id: int
     outcome: Outcome
     detail: str = ""  # such as "NO_VALID_PATH (208)"
+    failure: Failure = Failure.UNKNOWN
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,6 +163,7 @@ Event = (
     | PosesSeen
     | BatteriesSeen
     | GoalAnswered
+    | Recovering
     | GoalEnded
     | Stopped
     | HandoverConfirmed

@@ -54,6 +54,9 @@ class Settings:
     risk_margin_s: float = _number(120.0, 0, 7200, "A bag expected with less to spare before closing is at risk.")
     max_queue: int = _number(10_000, 1, 100_000, "Unfinished bags beyond this many are rejected.")
     retention_s: float = _number(86_400.0, 1, 31_622_400, "How long a finished bag's id is remembered as a repeat.")
+    right_of_way: bool = _switch(
+        True, "Have one robot wait or step aside where two would meet. Turn off for robots that do this themselves."
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):

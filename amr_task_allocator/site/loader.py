@@ -65,6 +65,7 @@ def examine_site(path: str | Path) -> tuple[Site | None, Findings]:
         path=Path(path).resolve(),
         map_path=draft.map_path.resolve() if draft.map_path else None,
         warnings=tuple(findings.warnings),
+        heading_tolerance_rad=draft.heading_tolerance_rad,
     )
     return site, findings
 

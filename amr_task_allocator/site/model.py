@@ -133,6 +133,7 @@ class Site:
     path: Path | None = None
     map_path: Path | None = None
     warnings: tuple[str, ...] = ()
+    heading_tolerance_rad: float | None = None  # for a hand-over; None if any heading will do
 
     @cached_property
     def _by_kind(self) -> dict[Kind, dict[str, Spot]]:

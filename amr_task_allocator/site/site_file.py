@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 _REQUIRED = ("map", "robot", "handover_s", "counters", "ports", "parking", "robots")
 _OPTIONAL = (
     *("version", "keepout", "allow_unknown", "screening", "inspection", "waiting", "chargers", "battery"),
-    *("flights", "passages", "find_passages", "links"),
+    *("flights", "passages", "find_passages", "links", "heading_tolerance_rad"),
 )
 _SPOT_SECTIONS = {
     "counters": Kind.COUNTER,
@@ -43,6 +43,7 @@ class Draft:
     radius_m: float | None = None
     robot: RobotModel | None = None
     handover_s: float | None = None
+    heading_tolerance_rad: float | None = None
     spots: dict[str, Spot] = field(default_factory=dict)
     robots: dict[str, RobotEntry] = field(default_factory=dict)
     screening: Screening = field(default_factory=Screening)
@@ -65,6 +66,7 @@ def read_draft(values: YamlMap, folder: Path, findings: Findings) -> Draft:
         flights_path=top.file("flights", folder),
         allow_unknown=top.flag("allow_unknown"),
         handover_s=top.number("handover_s", 0, 3600, "s"),
+        heading_tolerance_rad=top.number("heading_tolerance_rad", 0.01, 3.15, "rad"),
         find_passages=top.flag("find_passages", default=True),
         derive_waiting="waiting" not in top.values,
     )
