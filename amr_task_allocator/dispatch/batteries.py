@@ -36,7 +36,20 @@ class Batteries:
         for name, level in levels.items():
             if (robot := self._island.robots.get(name)) is not None and 0 <= level <= 1:
                 self._island.work_changed |= robot.battery is None
-                robot.battery, robot.unread_s = level, 0.0
+                robot.battery, robot.unread_s, robot.gauge_problem = level, 0.0, ""
+
+    def unreadable(self, problems: Mapping[str, str]) -> None:
+        for name, problem in problems.items():
+            if (robot := self._island.robots.get(name)) is not None:
+                if not robot.gauge_problem:
+                    self._forget_level(robot, f"{name} has an unreadable battery gauge: {problem}")
+                robot.gauge_problem = f"its battery gauge is unreadable: {problem}"
+
+    def _forget_level(self, robot: Robot, warning: str) -> None:
+        robot.battery = robot.charger = None
+        self._island.work_changed = True
+        self._island.warn(warning)
+        self._ledger.take_back_queue(robot, f"taken from {robot.name}: its battery level is unknown")
 
     def review(self) -> None:
         island = self._island
@@ -74,9 +87,7 @@ class Batteries:
     def _age_reading(self, robot: Robot, elapsed_s: float) -> None:
         robot.unread_s += elapsed_s
         if robot.unread_s > READING_LASTS_S:
-            robot.battery = robot.charger = None
-            self._island.warn(f"{robot.name} has stopped reporting its battery level")
-            self._ledger.take_back_queue(robot, f"taken from {robot.name}: its battery level is unknown")
+            self._forget_level(robot, f"{robot.name} has stopped reporting its battery level")
 
     def _judge(self, robot: Robot, level: float) -> None:
         if level < self._low_level:

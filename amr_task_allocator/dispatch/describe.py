@@ -81,7 +81,7 @@ def _trouble(island: Island, robot: Robot) -> str:
     if robot.handover is not None and robot.handover.overdue:
         return f"{robot.handover.station.name} has not confirmed the hand-over"
     if island.site.battery is not None and robot.battery is None and not island.starting:
-        return "it has reported no battery level"
+        return robot.gauge_problem or "it has reported no battery level"
     return ""
 
 
@@ -117,6 +117,8 @@ def _alarms(island: Island, ledger: Ledger, bags: tuple[BagStatus, ...], cut_off
     if battery := island.site.battery:
         low = (robot for robot in island.fleet if robot.battery is not None and robot.battery < battery.reserve)
         alarms += [f"{robot.name}: its battery is below the reserve" for robot in low if robot.in_service]
+        unread = (robot for robot in island.fleet if robot.gauge_problem)
+        alarms += [f"{robot.name}: {robot.gauge_problem}" for robot in unread if robot.in_service]
     if unserved := [bag for bag in bags if bag.reason.startswith(NO_TAKER)]:
         others = f" and {len(unserved) - 1} more are" if unserved[1:] else " is"
         alarms.append(f"bag {unserved[0].id}{others} {unserved[0].reason}")

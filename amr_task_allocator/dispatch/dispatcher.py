@@ -152,6 +152,7 @@ class Dispatcher:
                 note_verdict(self._island, self._ledger, event)
             case ev.BatteriesSeen() if self._batteries is not None:
                 self._batteries.seen(event.levels)
+                self._batteries.unreadable(event.unreadable)
             case ev.Order():
                 self._operators.obey(event)
             case ev.FloorChanged():

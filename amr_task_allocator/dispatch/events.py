@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 from amr_task_allocator.dispatch.settings import Settings
@@ -44,6 +44,7 @@ class PosesSeen:
 @dataclass(frozen=True, slots=True)
 class BatteriesSeen:
     levels: Mapping[str, float]  # 0 to 1
+    unreadable: Mapping[str, str] = field(default_factory=dict)  # why a robot's gauge gives no level
 
 
 @dataclass(frozen=True, slots=True)

@@ -88,6 +88,7 @@ class Robot:
 
     battery: float | None = None
     unread_s: float = 0.0  # spent driving or charging since that reading
+    gauge_problem: str = ""  # why there is no reading, if the gauge is to blame
     needs_charge: bool = False
     charger: Spot | None = None
 

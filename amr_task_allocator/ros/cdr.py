@@ -24,6 +24,10 @@ class Malformed(ValueError):
     """The bytes are not a message of the expected type."""
 
 
+class OffScale(Malformed):
+    """A battery gauge reads well above full."""
+
+
 class StampedPose(NamedTuple):
     stamp_s: float
     frame: str
@@ -141,16 +145,20 @@ def read_transforms(data: bytes) -> list[Transform]:
     return transforms
 
 
-def read_battery_level(data: bytes) -> float:
-    """A sensor_msgs/BatteryState's charge, from 0 to 1."""
+def read_battery_level(data: bytes, gauge_full: float = 1.0) -> float:
+    """A sensor_msgs/BatteryState's charge, from 0 to 1. `gauge_full` is the `percentage` of a full battery."""
     reader = _Reader(data)
     reader.header()
-    _voltage, _temperature, _current, charge, capacity, _design_capacity, level = reader.numbers("fffffff", 4)
-    if math.isnan(level) and capacity > 0:  # NaN stands for "not measured"
-        level = min(charge / capacity, 1.0)
-    if not 0 <= level <= 1.05:  # gauges overshoot a little when full
-        raise Malformed(f"its percentage must be from 0 to 1, not {level:g}")
-    return min(level, 1.0)
+    _voltage, _temperature, _current, charge, capacity, _design_capacity, reading = reader.numbers("fffffff", 4)
+    field, full = "percentage", gauge_full
+    if math.isnan(reading):  # which stands for "not measured"
+        if math.isnan(charge) or not 0 < capacity < math.inf:
+            raise Malformed(f"it gives neither a percentage from 0 to {full:g}, nor a charge and a capacity")
+        field, reading, full = "charge", charge, capacity
+    if not 0 <= reading <= 1.05 * full:  # gauges overshoot a little when full
+        error = OffScale if full < reading < math.inf else Malformed
+        raise error(f"its {field} must be from 0 to {full:g}, not {reading:g}")
+    return min(reading / full, 1.0)
 
 
 def read_grid(data: bytes) -> Grid:

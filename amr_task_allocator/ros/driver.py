@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
 from amr_task_allocator.dispatch.commands import Answer, AskStation, Command, GoTo, Notice, Step, Stop, TaskChanged
@@ -13,11 +12,12 @@ from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.events import BatteriesSeen, Event, GoalAnswered, GoalEnded, PosesSeen
 from amr_task_allocator.dispatch.tasks import State
 from amr_task_allocator.journal.journal import Journal
-from amr_task_allocator.ros import cdr, json_output, topics
+from amr_task_allocator.ros import json_output, topics
+from amr_task_allocator.ros.battery_gauge import BatteryGauge
 from amr_task_allocator.ros.log import Log
 from amr_task_allocator.ros.navigation_client import NavigationClient, Reply
-from amr_task_allocator.ros.polling import Mailbox, PollingNode
-from amr_task_allocator.ros.pose_feed import PoseFeed, read_all
+from amr_task_allocator.ros.polling import PollingNode
+from amr_task_allocator.ros.pose_feed import PoseFeed
 from amr_task_allocator.text import quoted
 
 TICK_S = 0.1
@@ -36,10 +36,10 @@ class Driver:
         self._requests = node.create_publisher(String, topics.HANDOVER_REQUESTS, topics.EVENTS)
         self._poses = PoseFeed(node, robots.values(), log.complain)
         self._clients = {name: NavigationClient(node, robot, self._on_reply) for name, robot in robots.items()}
-        self._batteries = {
-            name: Mailbox(node, BatteryState, robot.links.battery, topics.NEWEST)
+        self._gauges = {
+            name: BatteryGauge(node, robot.links.battery, battery.gauge_full)
             for name, robot in robots.items()
-            if dispatcher.costs.site.battery is not None
+            if (battery := dispatcher.costs.site.battery) is not None
         }
         self._polled_s = self._batteries_read_s = -math.inf
 
@@ -60,17 +60,17 @@ class Driver:
         self.handle(reply, poses_of=[reply.robot] if isinstance(reply, GoalEnded) else ())
 
     def _news(self, now_s: float, robots: Iterable[str] | None) -> list[Event]:
-        poses, levels = self._poses.poll(robots), {}
+        poses, levels, unreadable = self._poses.poll(robots), {}, {}
         if robots is None:
             self._polled_s = now_s
             if abs(now_s - self._batteries_read_s) >= _BATTERY_PERIOD_S:
                 self._batteries_read_s = now_s
-                for name, mailbox in self._batteries.items():
-                    for level in read_all(mailbox, cdr.read_battery_level, self._log.complain):
-                        levels[name] = level
+                news = {name: gauge for name, gauge in self._gauges.items() if gauge.poll()}
+                levels = {name: gauge.level for name, gauge in news.items() if gauge.level is not None}
+                unreadable = {name: gauge.problem for name, gauge in news.items() if gauge.problem}
         if self._journal is not None:
             self._journal.note_poses(now_s, poses, levels)
-        return [PosesSeen(poses), BatteriesSeen(levels)] if levels else [PosesSeen(poses)]
+        return [PosesSeen(poses), BatteriesSeen(levels, unreadable)] if levels or unreadable else [PosesSeen(poses)]
 
     def _step(self, now_s: float, events: Iterable[Event]) -> list[Answer]:
         answers: list[Answer] = []

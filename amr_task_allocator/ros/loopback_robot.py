@@ -47,6 +47,7 @@ class LoopbackRobot:
         self._origin = Pose(0.0, 0.0) if entry.links.odom_frame == entry.links.map_frame else entry.start
         self._reported = entry.start, 0.0
         self._odometry_out = node.create_publisher(Odometry, entry.links.odom, 10)
+        self._gauge_full = site.battery.gauge_full if site.battery else 1.0
         self._battery_out = node.create_publisher(BatteryState, entry.links.battery, 10) if site.battery else None
         self._server = GoalServer(node, entry.links.action, lambda: self._fault is not Fault.REJECT, self._start)
 
@@ -86,7 +87,7 @@ class LoopbackRobot:
     def send_battery(self, level: float, stamp: Time) -> None:
         if self._battery_out is not None and self._fault is not Fault.SILENT:
             unmeasured = dict.fromkeys(("temperature", "current", "charge", "capacity", "design_capacity"), math.nan)
-            message = BatteryState(percentage=level, present=True, voltage=math.nan, **unmeasured)
+            message = BatteryState(percentage=level * self._gauge_full, present=True, voltage=math.nan, **unmeasured)
             message.header.stamp = stamp
             self._battery_out.publish(message)
 

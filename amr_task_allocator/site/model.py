@@ -100,6 +100,7 @@ class BatteryModel:
     standing_s: float  # how long it lasts at rest
     charge_s: float  # from empty to full
     reserve: float = 0.1  # the share that no plan may use
+    gauge_full: float = 1.0  # the `percentage` that a full battery reports
 
 
 @dataclass(frozen=True)

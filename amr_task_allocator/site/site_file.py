@@ -134,17 +134,18 @@ def _read_screening(screening: Section, draft: Draft) -> None:
 
 
 def _read_battery(battery: Section) -> BatteryModel | None:
-    battery.expect(["driving_h", "standing_h", "charge_h"], ["reserve"])
+    battery.expect(["driving_h", "standing_h", "charge_h"], ["reserve", "gauge_full"])
     driving_h, standing_h, charge_h = (
         battery.number(key, 0.001, 10_000, "hours") for key in ("driving_h", "standing_h", "charge_h")
     )
     reserve = battery.number("reserve", 0, 0.9, "(a share of a full battery)")
+    gauge_full = battery.number("gauge_full", 1, 100_000, "(the percentage that a full battery reports)")
     if not (driving_h and standing_h and charge_h):
         return None
     if standing_h < driving_h:
         battery.problem("standing_h", "'standing_h' is below 'driving_h', but a battery lasts longer at rest")
     reserve = BatteryModel.reserve if reserve is None else reserve
-    return BatteryModel(driving_h * _HOUR_S, standing_h * _HOUR_S, charge_h * _HOUR_S, reserve)
+    return BatteryModel(driving_h * _HOUR_S, standing_h * _HOUR_S, charge_h * _HOUR_S, reserve, gauge_full or 1.0)
 
 
 def _read_passages(passages: Section, draft: Draft) -> None:

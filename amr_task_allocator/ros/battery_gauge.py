@@ -1,0 +1,41 @@
+"""A robot's battery gauge, and whether to believe it."""
+
+from __future__ import annotations
+
+from rclpy.node import Node
+from sensor_msgs.msg import BatteryState
+
+from amr_task_allocator.ros import cdr, topics
+from amr_task_allocator.ros.polling import Mailbox
+
+_BAD_READINGS_BORNE = 2  # in a row, before the last good level is given up
+
+
+class BatteryGauge:
+    """Once it has read above full, its scale is not the site's: a later 0.9 may well mean 0.9%."""
+
+    def __init__(self, node: Node, topic: str, gauge_full: float) -> None:
+        self.level: float | None = None  # from 0 to 1
+        self.problem = ""  # why its messages give no level
+        self.is_off_scale = False
+        self._mailbox = Mailbox(node, BatteryState, topic, topics.NEWEST)
+        self._gauge_full = gauge_full
+        self._bad_readings = 0
+
+    def poll(self) -> bool:
+        """Whether it has given a level, or a problem, since the last poll."""
+        messages = self._mailbox.take()
+        if not messages or self.is_off_scale:
+            return False
+        try:
+            self.level = cdr.read_battery_level(messages[-1], self._gauge_full)
+            self.problem, self._bad_readings = "", 0
+        except cdr.Malformed as error:
+            self._bad_readings += 1
+            self.is_off_scale = isinstance(error, cdr.OffScale)
+            if self.level is not None and self._bad_readings <= _BAD_READINGS_BORNE and not self.is_off_scale:
+                return False
+            self.level, self.problem = None, str(error)
+            if self.is_off_scale:
+                self.problem += "; mend it or set the site's battery.gauge_full, then restart the allocator"
+        return True
