@@ -1,6 +1,7 @@
 """Robots for the node's benchmarks. They use no executor, so that they add nothing to what is timed."""
 
 import math
+import time
 
 from action_msgs.msg import GoalInfo, GoalStatus
 from action_msgs.srv import CancelGoal
@@ -50,6 +51,8 @@ class Robot:
             self.pose = Pose(x + share * (self._target.x - x), y + share * (self._target.y - y))
         position = self._message.pose.pose.position
         position.x, position.y = float(self.pose.x), float(self.pose.y)
+        stamp = self._message.header.stamp
+        stamp.sec, stamp.nanosec = divmod(time.time_ns(), 10**9)
         self.odometry.publish(self._message)
         if self._goal and math.isclose(self.pose.distance_m(self._target), 0, abs_tol=1e-6):
             self._end(GoalStatus.STATUS_SUCCEEDED)

@@ -18,10 +18,11 @@ from amr_task_allocator.site.model import Pose
 PEERS = Path(__file__).with_name("node_peers.py")
 TRIALS = 100
 FLEET, ODOMETRY_HZ, WINDOW_S = 100, 20, 10.0
+CLOCK_HZ = 250  # Gazebo's
 
 
 def measure() -> list[Row]:
-    return [latency(), cpu()]
+    return [latency(), cpu(), simulated_time()]
 
 
 def latency() -> Row:
@@ -121,6 +122,36 @@ def cpu() -> Row:
     work = f"node CPU, {FLEET} robots at {ticks / took_s:.0f} Hz odometry"
     peer_text = f"only subscribing: {theirs:.0%}"
     return Row(work, ours=f"{ours:.0%} of a core", peer=peer_text, figure=ours / theirs, unit="× the CPU", at_most=1.5)
+
+
+def simulated_time() -> Row:
+    ours, peer = idle_share(use_sim_time=True), idle_share(use_sim_time=False)
+    work, peer_text = f"idle node CPU on a {CLOCK_HZ} Hz `/clock`", f"on wall time: {peer:.1%}"
+    return Row(work, ours=f"{ours:.1%} of a core", peer=peer_text, figure=ours / peer, unit="× the CPU", at_most=3)
+
+
+def idle_share(use_sim_time):
+    """Of a core, with no bags, and the robots of `small` standing where they were sent."""
+    with bench_on(share_path("config/small.yaml"), use_sim_time=use_sim_time) as bench:
+        from rclpy.time import Time
+        from rosgraph_msgs.msg import Clock
+
+        clock = bench.node.create_publisher(Clock, "/clock", 1)
+
+        def step(with_odometry=True):
+            clock.publish(Clock(clock=Time(nanoseconds=time.time_ns()).to_msg()))
+            for robot in bench.robots if with_odometry else ():
+                robot.step(math.inf)
+
+        bench.settle(step, lambda: clock.get_subscription_count() == use_sim_time)
+        warm_up, ticks = 2 * CLOCK_HZ, int(WINDOW_S * CLOCK_HZ)
+        first_s = time.monotonic()
+        for tick in range(warm_up + ticks):
+            if tick == warm_up:
+                began_s, before_s = time.monotonic(), cpu_s(bench.allocator)
+            step(with_odometry=tick % (CLOCK_HZ // ODOMETRY_HZ) == 0)
+            time.sleep(max(first_s + (tick + 1) / CLOCK_HZ - time.monotonic(), 0))
+        return (cpu_s(bench.allocator) - before_s) / (time.monotonic() - began_s)
 
 
 def cpu_s(process):

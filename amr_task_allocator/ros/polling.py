@@ -3,6 +3,9 @@
 rclpy's executor rebuilds its wait set in Python at every wake. A hundred robots would put nine hundred endpoints in
 it and wake it thousands of times a second. Here DDS holds each robot's newest messages until they are wanted, and a
 client is waited on only while it expects a reply.
+
+A subscription that the executor does not read must have no QoS event handlers either, and rclpy adds some by default.
+Fast DDS ends a wait for such an event whenever the subscription holds an unread message, so the executor would spin.
 """
 
 from __future__ import annotations
@@ -32,6 +35,10 @@ def take(subscription: Subscription, at_most: int) -> list[Any]:
     return messages
 
 
+def _no_events() -> SubscriptionEventCallbacks:
+    return SubscriptionEventCallbacks(use_default_callbacks=False)
+
+
 class PollingNode(Node):  # type: ignore[misc, unused-ignore]
     """For a single-threaded executor."""
 
@@ -50,8 +57,11 @@ class PollingNode(Node):  # type: ignore[misc, unused-ignore]
         return iter(list(self._awaited))
 
     def create_subscription(self, msg_type: Any, topic: str, *arguments: Any, **options: Any) -> Subscription:
+        is_clock = topic == "/clock"  # rclpy's own, which may run at 1 kHz
+        if is_clock:
+            options["event_callbacks"] = _no_events()
         subscription = super().create_subscription(msg_type, topic, *arguments, **options)
-        if topic == "/clock":  # rclpy's own, which may run at 1 kHz
+        if is_clock:
             self._clock_subscription = subscription
         else:
             self._waking.append(subscription)
@@ -96,9 +106,8 @@ class Mailbox:
         self.topic = topic
         self._depth = int(qos.depth)
         self._delivered: deque[bytes] = deque(maxlen=self._depth)  # by the executor of an ordinary node
-        no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
         self._subscription = node.create_subscription(
-            message_type, topic, lambda data: self._delivered.append(data), qos, raw=True, event_callbacks=no_events
+            message_type, topic, lambda data: self._delivered.append(data), qos, raw=True, event_callbacks=_no_events()
         )
         if isinstance(node, PollingNode):
             node.stop_waking_for(self._subscription)

@@ -13,6 +13,7 @@ from typing import Any
 from diagnostic_msgs.srv import AddDiagnostics
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from std_msgs.msg import String
 
 from amr_task_allocator.errors import InputError, JobFailed
@@ -35,6 +36,7 @@ def connect(ros_arguments: Sequence[str], namespace: str, timeout_s: float) -> I
                 namespace=namespace.rstrip("/"),
                 enable_rosout=False,
                 start_parameter_services=False,
+                parameter_overrides=[Parameter("use_sim_time", value=False)],  # each tick of /clock would wake it
             )
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)
