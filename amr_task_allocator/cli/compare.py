@@ -11,6 +11,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from amr_task_allocator.cli.output import emit
+from amr_task_allocator.cli.settings_options import add_right_of_way_option
 from amr_task_allocator.cli.site_options import add_site_option, site_from
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.errors import InputError, JobFailed
@@ -45,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--windows", type=_whole_numbers(MAX_RUN_S), default=plan.windows_s, metavar="S,S", help="in seconds")
     add = parser.add_argument_group("model").add_argument
     add("--motion", choices=MOTIONS, default="free", help="default: free, the paper's model")
+    add_right_of_way_option(add)
     add("--handover", choices=("fixed", "exponential"), default="fixed", help="hand-over times (default: fixed)")
     add("--time-slice", type=float, default=plan.settings.time_slice_s, metavar="SECONDS", help="default: %(default)g")
     add("--beat", type=float, default=plan.settings.beat_s, metavar="SECONDS", help="default: %(default)g")
@@ -71,7 +73,8 @@ def run(args: argparse.Namespace) -> int:
         raise JobFailed(
             f"{len(spoilt)} runs left bags undelivered, so running times cannot be compared. To see why: amr-fleet "
             f"simulate --policy {variant.policy} --robots {point.robots} --count {point.bags} "
-            f"--window {point.window_s:g} --seed {seed} --motion {args.motion}, with the same --site"
+            f"--window {point.window_s:g} --seed {seed} --motion {args.motion}"
+            f"{'' if plan.settings.right_of_way else ' --no-right-of-way'}, with the same --site"
         )
     results = tables(study)
     for name, rows in results.items():
@@ -95,7 +98,7 @@ def _plan(args: argparse.Namespace, site: Site) -> Plan:
         args.counts,
         tuple(map(float, args.windows)),
         range(args.seed, args.seed + args.seeds),
-        Settings(time_slice_s=args.time_slice, beat_s=args.beat),
+        Settings(time_slice_s=args.time_slice, beat_s=args.beat, right_of_way=args.right_of_way is not False),
         Options(motion=args.motion, exponential_handover=args.handover == "exponential"),
     )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -28,9 +29,18 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
         help="send idle robots ahead (default: on for improved_greedy and lookahead, off for the baselines)",
     )
     add("--park-first", action=argparse.BooleanOptionalAction, help="park after each delivery, before the next task")
+    add_right_of_way_option(add)
     add("--costs", choices=("field", "search", "straight"), help="cost bids by look-up, one A* each, or straight line")
     add("--params", type=Path, metavar="ALLOCATOR.yaml", help="the node's parameter file")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="any of the node's tunable parameters")
+
+
+def add_right_of_way_option(add: Callable[..., object]) -> None:
+    add(
+        "--right-of-way",
+        action=argparse.BooleanOptionalAction,
+        help="with --motion nav2, have one robot wait or step aside where two would meet (default: on)",
+    )
 
 
 def settings_from(args: argparse.Namespace) -> Settings:
@@ -43,7 +53,12 @@ def settings_from(args: argparse.Namespace) -> Settings:
             hint = did_you_mean(name, names) if equals else ""
             raise InputError(f"--set {quoted(assignment)}: write NAME=VALUE, with a setting of the dispatcher{hint}")
         values[name] = SPECS[name].check(text)
-    flags = {"policy": args.policy, "park_first": args.park_first, "costs": args.costs}
+    flags = {
+        "policy": args.policy,
+        "park_first": args.park_first,
+        "costs": args.costs,
+        "right_of_way": args.right_of_way,
+    }
     flags["pre_departure"] = flags["baseline_pre_departure"] = args.pre_departure
     return Settings(**{**values, **{name: value for name, value in flags.items() if value is not None}})
 
@@ -54,7 +69,8 @@ def add_model_arguments(parser: argparse.ArgumentParser, default_motion: str) ->
         "--motion",
         choices=MOTIONS,
         default=default_motion,
-        help="free: points, no queues; queued: points, one at a spot; solid: bodies that steer (default: %(default)s)",
+        help="free: points, no queues; queued: points, one at a spot; solid: bodies that steer round each other; "
+        "nav2: bodies that see each other only as obstacles, as Nav2's do (default: %(default)s)",
     )
     add("--handover", choices=("fixed", "exponential"), default="fixed", help="hand-over times (default: fixed)")
     add("--alarm-share", type=_share, default=0.0, metavar="SHARE", help="of bags that screening does not clear")

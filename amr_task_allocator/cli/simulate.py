@@ -33,7 +33,9 @@ GAPS = {"closest_approach_m": "between bodies", "closest_wall_m": "to a wall"}  
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site_option(parser)
     parser.add_argument("--robots", type=int, metavar="N", help="default: the site's own")
-    parser.add_argument("--seed", type=int, default=0, help="for generated bags, hand-over times and alarms")
+    parser.add_argument(
+        "--seed", type=int, default=0, help="for generated bags, hand-over times, alarms and localisation"
+    )
     parser.add_argument("--out", type=Path, metavar="RUN.db", help="keep the run, for `report` and `history`")
     add_demand_arguments(parser)
     add_settings_arguments(parser)
@@ -83,6 +85,11 @@ def _text(result: Result, model: str) -> str:
         lines.append(f"lost to queues    {figures['queueing_s']:.0f} robot-seconds at stations")
     if "giving_way_s" in figures:
         lines.append(f"lost giving way   {figures['giving_way_s']:.0f} robot-seconds")
+    if "recoveries" in figures:
+        lines.append(f"Nav2 recoveries   {figures['recoveries']}")
+    if figures.get("frozen_robots"):
+        lines.append(f"frozen for good   {counted(figures['frozen_robots'], 'robot')}, too near something to move")
+    if "robot_contacts" in figures:
         contacts = figures["robot_contacts"] + figures["wall_contacts"]
         gaps = [f"{figures[name]:.2f} m {to_what}" for name, to_what in GAPS.items() if name in figures]
         lines.append(f"closest approach  {', '.join([*gaps, f'{contacts:.0f} contacts'])}")

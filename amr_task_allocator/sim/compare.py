@@ -104,7 +104,7 @@ def _run_seed(pickled_site: bytes, plan: Plan, point: Point, variants: list[Vari
     """Rivals run back to back in one process, so that their allocation times are comparable."""
     site, options = _site_with(pickled_site, point.robots), replace(plan.options, seed=seed)
     arrivals = in_window(site, point.bags, point.window_s, seed)
-    has_bound = options.motion != "solid" and not options.exponential_handover and not options.alarm_share
+    has_bound = not options.has_bodies and not options.exponential_handover and not options.alarm_share
     bound_s = running_time_bound_s(site, arrivals) if has_bound else math.nan
     runs = []
     for variant in variants:

@@ -19,6 +19,7 @@ from amr_task_allocator.errors import InputError
 from amr_task_allocator.sim.battery_pack import BatteryPack
 from amr_task_allocator.sim.chance import exponential_for, uniform_for
 from amr_task_allocator.sim.motion import Motion
+from amr_task_allocator.sim.nav2.motion import Nav2Motion
 from amr_task_allocator.sim.options import Options
 from amr_task_allocator.sim.point_motion import PointMotion
 from amr_task_allocator.sim.result import Result
@@ -30,7 +31,6 @@ from amr_task_allocator.site.model import Site
 
 TRAFFIC_TICK_S = 0.5  # reservations follow where moving robots are
 WATCH_TICK_S = 5.0  # batteries and silence
-GIVE_UP_AFTER_S = 3600.0  # with no news of any bag
 MOST_INCIDENTS = 10_000
 
 
@@ -70,7 +70,13 @@ class _Simulation:
                 raise InputError(f"the site has no robot {breakdown.robot!r} to break down")
         self._site, self._options, self._on_progress = site, options, on_progress
         costs, self._stopwatch = costs_of(site), _Stopwatch()
-        self._motion: Motion = SolidMotion(site) if options.motion == "solid" else PointMotion(site, costs)
+        self._nav2 = Nav2Motion(site, options.seed) if options.motion == "nav2" else None
+        self._motion: Motion = self._nav2 or (
+            SolidMotion(site) if options.motion == "solid" else PointMotion(site, costs)
+        )
+        self._true_poses = self._nav2.true_poses if self._nav2 else self._motion.poses
+        if not self._nav2:  # points need no room, and solid robots give way by themselves
+            settings = replace(settings, right_of_way=False)
         self._dispatcher = Dispatcher(
             costs,
             settings,
@@ -108,8 +114,8 @@ class _Simulation:
                 self._pass_time(math.inf if arrival is None else arrival.time_s)
 
     def _replies_can_wait(self) -> bool:
-        """A solid robot that takes a goal is soon heard from anyway, and steps are most of the cost."""
-        return self._options.motion == "solid" and all(isinstance(reply, ev.GoalAnswered) for reply in self._replies)
+        """A robot with a body that takes a goal is soon heard from anyway, and steps are most of the cost."""
+        return self._options.has_bodies and all(isinstance(reply, ev.GoalAnswered) for reply in self._replies)
 
     def _is_hopeless(self) -> bool:
         faults = self._options.breakdowns
@@ -117,19 +123,19 @@ class _Simulation:
         if gone and all(task.state is State.STRANDED and task.robot in gone for task in self._open.values()):
             return True
         repairs_s = [fault.at_s + fault.lasts_s for fault in faults if fault.lasts_s < math.inf]
-        patience_s = GIVE_UP_AFTER_S + (self._site.battery.charge_s if self._site.battery else 0.0)
+        patience_s = self._options.give_up_after_s + (self._site.battery.charge_s if self._site.battery else 0.0)
         return self._now_s >= max([self._news_s, *repairs_s]) + patience_s + 50 * self._site.handover_s
 
     def _next_event_s(self, has_queue: bool) -> float:
         now_s, motion_s = self._now_s, self._motion.next_event_s()
-        times_s = [motion_s, self._dispatcher.next_wake_s(), now_s + GIVE_UP_AFTER_S]
+        times_s = [motion_s, self._dispatcher.next_wake_s(), now_s + self._options.give_up_after_s]
         if self._station_replies:
             times_s.append(self._station_replies[0][0])
         if motion_s < math.inf and (self._options.motion == "queued" or has_queue):
             times_s.append(now_s + TRAFFIC_TICK_S)
         if motion_s < math.inf and self._tracks:
             times_s.append(now_s + self._tracks.every_s)
-        if self._batteries and (motion_s == math.inf or self._options.motion != "solid"):  # else a step is due anyway
+        if self._batteries and (motion_s == math.inf or not self._options.has_bodies):  # else a step is due anyway
             times_s.append(self._batteries.updated_s + WATCH_TICK_S)
         if self._dead:
             times_s.append(now_s + WATCH_TICK_S)
@@ -159,17 +165,26 @@ class _Simulation:
         elif self._options.breakdowns:
             self._note_deaths()
         if self._tracks:
-            self._tracks.sample(now_s, poses, self._batteries.levels if self._batteries else {})
+            self._tracks.sample(now_s, self._true_poses(), self._batteries.levels if self._batteries else {})
         if self._dead:
             poses = {robot: pose for robot, pose in poses.items() if robot not in self._dead}
         events += [ev.PosesSeen(poses), *self._replies]
         self._replies = []
+        if self._nav2:
+            recovering = (robot for robot in self._nav2.recovering if robot in self._goal_ids)
+            events += [ev.Recovering(robot, self._goal_ids[robot]) for robot in recovering]
         for robot, arrived in ended:
             if (goal_id := self._goal_ids.pop(robot, None)) is not None:
-                events.append(ev.GoalEnded(robot, goal_id, ev.Outcome.SUCCEEDED if arrived else ev.Outcome.ABORTED))
+                events.append(self._goal_ended(robot, goal_id, arrived))
         while self._station_replies and self._station_replies[0][0] <= now_s:
             events.append(heapq.heappop(self._station_replies)[2])
         return events
+
+    def _goal_ended(self, robot: str, goal_id: int, arrived: bool) -> ev.GoalEnded:
+        if arrived or not self._nav2:
+            return ev.GoalEnded(robot, goal_id, ev.Outcome.SUCCEEDED if arrived else ev.Outcome.ABORTED)
+        code = self._nav2.errors[robot]
+        return ev.GoalEnded(robot, goal_id, ev.Outcome.ABORTED, f"{code.name} ({code.value})", code.failure)
 
     def _note_deaths(self) -> None:
         faults = self._options.breakdowns
@@ -255,7 +270,7 @@ class _Simulation:
             figures["lowest_battery"] = self._batteries.lowest
         if self._tracks:
             levels = self._batteries.levels if self._batteries else {}
-            self._tracks.sample(self._now_s, self._motion.poses(), levels, last=True)
+            self._tracks.sample(self._now_s, self._true_poses(), levels, last=True)
         return replace(
             self._result,
             simulated_s=self._now_s,

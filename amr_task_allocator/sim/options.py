@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-MOTIONS = ("free", "queued", "solid")
+# free: points, no queues. queued: points, one at a spot. solid: bodies that cooperate. nav2: bodies that do not.
+MOTIONS = ("free", "queued", "solid", "nav2")
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,8 @@ class Breakdown:
 
 @dataclass(frozen=True)
 class Options:
-    motion: str = "free"  # free: points, no queues. queued: points, one at a spot. solid: bodies that steer
-    seed: int = 0  # for hand-over times and screening alarms
+    motion: str = "free"  # one of MOTIONS
+    seed: int = 0  # for hand-over times, screening alarms and localisation errors
     exponential_handover: bool = False
     alarm_share: float = 0.0  # of bags that screening does not clear, where the site has verdicts on
     start_battery: float = 1.0
@@ -28,3 +29,8 @@ class Options:
     track_every_s: float | None = None  # record where robots go, for a replay
     keep_events: bool = False  # each bag's story
     keep_bags: bool = True  # without them the result has totals only, and memory stays flat
+    give_up_after_s: float = 3600.0  # with no news of any bag
+
+    @property
+    def has_bodies(self) -> bool:
+        return self.motion in ("solid", "nav2")

@@ -31,6 +31,16 @@ class Contacts:
         self._measure_robots(by_robot[0], by_robot[1])
         self._measure_walls(by_robot[0], by_robot[1])
 
+    def figures(self) -> dict[str, float]:
+        """A gap is left out where there was nothing near enough to measure to."""
+        figures = {
+            "closest_approach_m": self.robot_gap_m,
+            "closest_wall_m": self.wall_gap_m,
+            "robot_contacts": self.with_robots,
+            "wall_contacts": self.with_walls,
+        }
+        return {name: value for name, value in figures.items() if value < math.inf}
+
     def _measure_robots(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> None:
         first, second = self._pairs
         # Most pairs can be ruled out by the boxes round their tracks.

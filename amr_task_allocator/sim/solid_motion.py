@@ -73,16 +73,8 @@ class SolidMotion:
         return float(self._steering.bodies.driven_s[self._index[robot]])
 
     def figures(self) -> dict[str, float]:
-        """Distances are from edge to edge, and are left out where there was nothing near enough to measure to."""
         self._measure()
-        figures = {
-            "closest_approach_m": self._contacts.robot_gap_m,
-            "closest_wall_m": self._contacts.wall_gap_m,
-            "robot_contacts": self._contacts.with_robots,
-            "wall_contacts": self._contacts.with_walls,
-            "giving_way_s": float(self._steering.bodies.lost_s.sum()),
-        }
-        return {name: value for name, value in figures.items() if value < math.inf}
+        return {**self._contacts.figures(), "giving_way_s": float(self._steering.bodies.lost_s.sum())}
 
     def _measure(self) -> None:
         self._contacts.measure(self._track[: self._tracked])

@@ -1,0 +1,1 @@
+"""Simulated robots that behave as Nav2's do."""

@@ -1,0 +1,123 @@
+/* From a path to the wheels: regulated pure pursuit, the velocity smoother and the collision monitor. */
+#pragma once
+#include "senses.h"
+
+#define CONTROL_HZ 10         /* this and the next four as in config/nav2.yaml */
+#define XY_TOLERANCE_M 0.15
+#define YAW_TOLERANCE_RAD 0.2
+#define LEAST_LOOKAHEAD_M 0.4
+#define MOST_LOOKAHEAD_M 1.2
+#define ROTATE_BEYOND_RAD 0.785
+#define TIGHT_TURN_M 0.9  /* it slows on a smaller radius, */
+#define NEAR_OBSTACLE_M 0.6 /* nearer to an obstacle, */
+#define APPROACH_M 0.6    /* and nearer to the goal */
+#define LEAST_REGULATED_MPS 0.25
+#define LEAST_APPROACH_MPS 0.05
+#define LOCAL_CELL_M 0.05
+#define MONITOR_AHEAD_S 1.2
+#define MONITOR_STEP_S 0.1
+
+/* Whether the footprint, moved so, comes to lie on something in the local costmap. */
+static int would_collide(const Fleet *f, const Robot *me, Twist twist, double ahead_m) {
+    Pose pose = me->pose;
+    double room_m = obstacle_m(f, &me->local, pose.at), reach_m = f->model.footprint_m + LOCAL_CELL_M / 2;
+    if (twist.mps == 0 || room_m > ahead_m + reach_m) return 0;
+    for (double along_m = LOCAL_CELL_M; along_m <= ahead_m; along_m += LOCAL_CELL_M) {
+        pose = moved(pose, twist, LOCAL_CELL_M / fabs(twist.mps));
+        if (obstacle_m(f, &me->local, pose.at) < least(reach_m, room_m)) return 1;
+    }
+    return 0;
+}
+
+static Point carrot(Robot *me, Point here) {
+    double lookahead_m = clamp(fabs(me->actual.mps) * 1.0, LEAST_LOOKAHEAD_M, MOST_LOOKAHEAD_M);
+    for (int i = me->path_at + 1, end = i + 25; i < me->path_count && i < end; i++)
+        if (apart_m(here, me->path[i]) < apart_m(here, me->path[me->path_at])) me->path_at = i;
+    double inner_m = 0;
+    for (int i = me->path_at; i < me->path_count; i++) {
+        double outer_m = apart_m(here, me->path[i]);
+        if (outer_m >= lookahead_m)
+            return i == me->path_at ? me->path[i]
+                                    : between(me->path[i - 1], me->path[i], (lookahead_m - inner_m) / (outer_m - inner_m));
+        inner_m = outer_m;
+    }
+    return me->path[me->path_count - 1];
+}
+
+static Twist rotation(const Model *m, const Robot *me, double angle) {
+    double radps = nudged(me->actual.radps, copysign(m->turn_radps, angle), m->turn_accel_radps2 / CONTROL_HZ);
+    double stoppable_radps = sqrt(2 * m->turn_accel_radps2 * fabs(angle));
+    return (Twist){0, fabs(radps) > stoppable_radps ? copysign(stoppable_radps, angle) : radps};
+}
+
+static double regulated_mps(const Fleet *f, const Robot *me, Point here, double curvature) {
+    const Model *m = &f->model;
+    double room_m = obstacle_m(f, &me->local, me->pose.at), share = least(1, 1 / (fabs(curvature) * TIGHT_TURN_M));
+    if (room_m < m->inflation_m) share = least(share, most(room_m, m->footprint_m) / NEAR_OBSTACLE_M);
+    double mps = most(share * m->speed_mps, LEAST_REGULATED_MPS), left_m = 0;
+    for (int i = me->path_at + 1; i < me->path_count && left_m < APPROACH_M; i++) left_m += apart_m(me->path[i - 1], me->path[i]);
+    if (left_m < APPROACH_M)
+        mps = least(mps, most(mps * apart_m(here, me->path[me->path_count - 1]) / APPROACH_M, LEAST_APPROACH_MPS));
+    return least(mps, m->speed_mps);
+}
+
+typedef enum { DRIVING, THERE, BLOCKED } Pursuit;
+
+static Pursuit pursue(const Fleet *f, Robot *me) {
+    Pose pose = believed(me);
+    me->wanted = (Twist){0, 0};
+    me->has_reached_xy |= apart_m(pose.at, me->path[me->path_count - 1]) < XY_TOLERANCE_M;
+    if (me->has_reached_xy) {
+        double angle = wrapped(me->path_yaw - pose.yaw);
+        if (fabs(angle) < YAW_TOLERANCE_RAD) return THERE;
+        me->wanted = rotation(&f->model, me, angle);
+        return DRIVING;
+    }
+    Point aim = carrot(me, pose.at);
+    double aim_m = apart_m(pose.at, aim), angle = wrapped(atan2(aim.y - pose.at.y, aim.x - pose.at.x) - pose.yaw);
+    if (fabs(angle) > ROTATE_BEYOND_RAD) {
+        me->wanted = rotation(&f->model, me, angle);
+        return DRIVING;
+    }
+    double curvature = 2 * sin(angle) / aim_m, mps = regulated_mps(f, me, pose.at, curvature);
+    Twist twist = {mps, mps * curvature};
+    if (would_collide(f, me, twist, least(aim_m, mps * 1.0))) return BLOCKED;
+    me->wanted = twist;
+    return DRIVING;
+}
+
+/* With anything inside its footprint a robot may not move at all, not even away: this is how two robots freeze. */
+static int is_frozen(const Fleet *f, const Robot *me) {
+    return f->model.has_body && obstacle_m(f, &me->scan, me->pose.at) < f->model.footprint_m;
+}
+
+/* The monitor's "approach" action slows the robot so that it is always MONITOR_AHEAD_S from touching what it sees. */
+static double monitored_share(const Fleet *f, const Robot *me) {
+    Pose pose = me->pose;
+    double reach_m = f->model.footprint_m + fabs(me->smoothed.mps) * (MONITOR_AHEAD_S + MONITOR_STEP_S);
+    if (!f->model.has_body || obstacle_m(f, &me->scan, pose.at) > reach_m) return 1;
+    if (is_frozen(f, me)) return 0;
+    for (double ahead_s = 0; ahead_s < MONITOR_AHEAD_S; ahead_s += MONITOR_STEP_S) {
+        pose = moved(pose, me->smoothed, MONITOR_STEP_S);
+        if (obstacle_m(f, &me->scan, pose.at) < f->model.footprint_m) return ahead_s / MONITOR_AHEAD_S;
+    }
+    return 1;
+}
+
+static Twist accelerated(const Model *m, Twist from, Twist to) {
+    return (Twist){nudged(from.mps, to.mps, m->accel_mps2 * TICK_S),
+                   nudged(from.radps, clamp(to.radps, -m->turn_radps, m->turn_radps), m->turn_accel_radps2 * TICK_S)};
+}
+
+static int is_moving(Twist twist) { return twist.mps != 0 || twist.radps != 0; }
+
+/* Each stage acts on what the one before it sent a tick ago. Nothing stops a body but its own wheels. */
+static void drive(const Fleet *f, Robot *me) {
+    double share = is_moving(me->smoothed) ? monitored_share(f, me) : 0;
+    me->actual = accelerated(&f->model, me->actual, (Twist){share * me->smoothed.mps, share * me->smoothed.radps});
+    me->smoothed = accelerated(&f->model, me->smoothed, me->wanted);
+    if (!is_moving(me->actual)) return;
+    me->pose = moved(me->pose, me->actual, TICK_S);
+    me->driven_s += TICK_S;
+    localise(f, me);
+}
