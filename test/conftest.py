@@ -16,6 +16,7 @@ sys.path.insert(0, str(Path(__file__).parent))  # for `from support.topic import
 
 def pytest_addoption(parser):
     parser.addoption("--gazebo", action="store_true", help="run the tests that need Gazebo, and no others")
+    parser.addoption("--nav2", action="store_true", help="run the tests that need Nav2's servers, and no others")
 
 
 def pytest_configure():
@@ -24,10 +25,11 @@ def pytest_configure():
 
 
 def pytest_collection_modifyitems(config, items):
-    wanted = config.getoption("--gazebo")
-    others = [item for item in items if bool(item.get_closest_marker("gazebo")) != wanted]
-    config.hook.pytest_deselected(items=others)
-    items[:] = [item for item in items if bool(item.get_closest_marker("gazebo")) == wanted]
+    def is_wanted(item):
+        return all(bool(item.get_closest_marker(name)) == config.getoption(f"--{name}") for name in ("gazebo", "nav2"))
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, items)
 
 
 def pytest_runtest_setup(item):
