@@ -97,6 +97,8 @@ def _activity(island: Island, robot: Robot) -> str:
         if spot is not robot.errand:
             return f"queueing for {robot.errand.name}"
         return f"carrying to {spot.name}" if robot.load else f"fetching at {spot.name}"
+    if robot.probe is not None:
+        return f"trying {robot.probe.name}"
     if robot.charger is not None:
         return f"charging at {spot.name}" if robot.at is robot.charger else f"going to charge at {robot.charger.name}"
     if robot.post is not None:
@@ -113,6 +115,16 @@ def _alarms(island: Island, ledger: Ledger, bags: tuple[BagStatus, ...], cut_off
             alarms.append(f"bag {robot.load.id} is {robot.load.state.value}: {robot.load.reason}")
         elif robot.in_service and (cause := breakdown(island, robot)):
             alarms.append(f"{robot.name}: {cause}")
+    alarms += [
+        f"{name} is {blockage.state}; clear the way, and a robot will try it again. {blockage.cause}"
+        for name, blockage in island.blockages.items()
+        if island.estimates.out_of_use.get(name) == blockage.state
+    ]
+    alarms += [
+        f"bag {bag_id} is still at {ledger.open[bag_id].bag.counter} after {trips} failed trips; the last: {cause}"
+        for bag_id, (trips, cause) in ledger.failed_trips.items()
+        if trips >= island.settings.max_attempts
+    ]
     alarms += _cornered(island)
     if battery := island.site.battery:
         low = (robot for robot in island.fleet if robot.battery is not None and robot.battery < battery.reserve)

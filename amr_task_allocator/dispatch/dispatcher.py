@@ -97,6 +97,7 @@ class Dispatcher:
             waited = island.is_due(island.started_s + island.settings.goal_response_timeout_s)
             island.starting = not waited and not all(robot.in_touch for robot in island.fleet)
         self._stations.review()
+        self._health.blockages.review()
         self._urgency.review()
         if self._batteries is not None:
             self._batteries.review()
@@ -133,9 +134,11 @@ class Dispatcher:
     def _apply(self, event: ev.Event) -> None:
         match event:
             case ev.PosesSeen():
-                self._positions.seen(event.poses)
+                self._positions.seen(event)
             case ev.GoalAnswered():
                 self._goals.answered(event)
+            case ev.Recovering():
+                self._goals.recovering(event)
             case ev.GoalEnded():
                 self._goals.ended(event)
             case ev.Stopped():

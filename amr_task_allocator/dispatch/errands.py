@@ -8,7 +8,6 @@ from amr_task_allocator.dispatch.island import Island
 from amr_task_allocator.dispatch.ledger import Ledger
 from amr_task_allocator.dispatch.robots import Robot
 from amr_task_allocator.dispatch.screening import next_stop
-from amr_task_allocator.dispatch.stations import NOT_REACHED
 from amr_task_allocator.dispatch.tasks import Task
 from amr_task_allocator.site.model import Kind, Spot
 
@@ -65,12 +64,13 @@ class Errands:
         return since_s is not None and island.now_s - since_s > 2 * island.settings.progress_timeout_s
 
     def _may_use(self, robot: Robot, station: Spot) -> bool:
-        """A robot in trouble may still finish at a station that it blocks, and keeps trying one that it fails at."""
-        out_of_use = self._island.estimates.out_of_use
-        if station.name not in out_of_use or robot.is_handing_over_at(station):
+        """A robot in trouble may still finish at a station that it blocks."""
+        island = self._island
+        if station.name not in island.estimates.out_of_use or robot.is_handing_over_at(station):
             return True
-        keeps_trying = out_of_use[station.name] == NOT_REACHED and station is robot.errand and robot.load_failures > 0
-        return (keeps_trying or station in robot.covers) and station.name not in self._island.switches.closed_stations
+        is_its_own_fault = island.estimates.out_of_use[station.name] == f"blocked by {robot.name}"
+        is_usable = is_its_own_fault or station.name not in island.blockages
+        return station in robot.covers and is_usable and station.name not in island.switches.closed_stations
 
     def _drive_s(self, robot: Robot, station: Spot) -> float:
         assert robot.cell is not None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -36,9 +36,14 @@ class BagRefused:
 
 @dataclass(frozen=True, slots=True)
 class PosesSeen:
-    """Map poses of the robots heard from since the last such event. Being named here is the heartbeat."""
+    """Map poses of the robots heard from since the last such event. Being named here is the heartbeat.
+
+    A pose with no stamp is taken to be of this moment, and is believed however far it lies from the last.
+    """
 
     poses: Mapping[str, Pose]
+    stamps_s: Mapping[str, float] = field(default_factory=dict)  # when they were measured, by each robot's clock
+    unlocalised: Collection[str] = ()  # robots that are heard, but whose localisation has stopped
 
 
 @dataclass(frozen=True, slots=True)

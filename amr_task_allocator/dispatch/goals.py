@@ -9,22 +9,25 @@ import itertools
 import math
 from collections.abc import Callable
 
+from amr_task_allocator.dispatch.blame import Blame
 from amr_task_allocator.dispatch.commands import GoTo, Stop
-from amr_task_allocator.dispatch.events import GoalAnswered, GoalEnded, Outcome, Stopped
-from amr_task_allocator.dispatch.island import Island
+from amr_task_allocator.dispatch.events import Failure, GoalAnswered, GoalEnded, Outcome, Recovering, Stopped
+from amr_task_allocator.dispatch.island import TIME_TOLERANCE_S, Island
 from amr_task_allocator.dispatch.positions import Positions
 from amr_task_allocator.dispatch.robots import Goal, Robot, Stopping
 from amr_task_allocator.site.model import Kind, Spot
 
-POSE_LAG_S = 1.0  # a result may overtake the odometry that bears it out
+SETTLE_S = 1.0  # for the pose to agree with a success
 MISCREDIT_S = 2.0  # Nav2 replans at 1 Hz, and until then may credit the old arrival to a new goal
 SLOWEST_PACE = 4.0  # a drive may take this many times its estimate
 MOST_DRIVES = 2  # of the longest kind, that a robot may be sent on for one bag before it arrives anywhere
 FIRST_REPEAT_S = 0.5
 NEAR_M = 2.5  # a robot that lingers this close to a station is trying to get onto it
 FAIR_TRY_S = 5.0
+APPROACH_M = 4.0  # Nav2 first sees what stands on its goal from about 3 m
+IN_TOLERANCE_M = 1.2  # from this close, a navigator may report success again without moving
 
-OnFailure = Callable[[Robot, Spot, str, bool], None]  # robot, spot, cause, whether the spot may be to blame
+OnFailure = Callable[[Robot, Spot, str, Blame], None]  # the text is the cause
 
 
 class Goals:
@@ -43,7 +46,7 @@ class Goals:
             if present.spot is spot or not present.accepted:
                 return
             if present.spot.is_station and (cause := self._count_lost_turn(robot, present)):
-                self._fail(robot, cause, blames_spot=True)
+                self._fail(robot, cause, Blame.STATION)
                 return
         elif robot.at is spot:
             return
@@ -56,12 +59,15 @@ class Goals:
         drive_s = island.costs.drive_s(robot.cell, spot.name) if spot.is_station else island.costs.longest_drive_s
         bag = robot.load or (robot.queue[0] if robot.queue else None)
         # Changes of turn must not buy a robot that moves but never arrives more time for ever.
-        set_out_s = present.set_out_s if present is not None and bag and present.bag is bag else island.now_s
+        if bag is None or robot.trip is None or robot.trip[0] is not bag:
+            robot.trip = None if bag is None else (bag, island.now_s)
+        set_out_s = island.now_s if robot.trip is None else robot.trip[1]
         latest_s = set_out_s + SLOWEST_PACE * MOST_DRIVES * island.costs.longest_drive_s
         deadline_s = island.settings.progress_timeout_s + min(island.now_s + SLOWEST_PACE * drive_s, latest_s)
         robot.old_goal_spot = None if present is None else present.spot
-        robot.goal = Goal(next(self._ids), spot, island.now_s, deadline_s, robot.old_goal_spot, bag, set_out_s)
+        robot.goal = Goal(next(self._ids), spot, island.now_s, deadline_s, robot.old_goal_spot)
         robot.at = None
+        robot.destinations.append(spot)
         island.emit(GoTo(robot.name, robot.goal.id, spot))
 
     def stop(self, robot: Robot) -> None:
@@ -71,6 +77,7 @@ class Goals:
             self._island.emit(Stop(robot.name, robot.stopping.first_id))
             if robot.goal is not None:
                 robot.abandoned_spot, robot.goal = robot.goal.spot, None
+        robot.trip = None
 
     def answered(self, event: GoalAnswered) -> None:
         robot = self._island.robots.get(event.robot)
@@ -79,7 +86,12 @@ class Goals:
         if event.accepted:
             robot.goal.accepted, robot.old_goal_spot = True, None
         else:
-            self._fail(robot, "it rejected the goal", blames_spot=False)
+            self._fail(robot, "it rejected the goal", Blame.ROBOT)
+
+    def recovering(self, event: Recovering) -> None:
+        robot = self._island.robots.get(event.robot)
+        if robot is not None and robot.goal is not None and robot.goal.id == event.goal_id:
+            robot.goal.recovering_s = self._island.now_s
 
     def ended(self, event: GoalEnded) -> None:
         robot = self._island.robots.get(event.robot)
@@ -87,13 +99,30 @@ class Goals:
             return
         if event.outcome is not Outcome.SUCCEEDED:
             cause = f"the goal ended {event.outcome.value}" + (f": {event.detail}" if event.detail else "")
-            self._fail(robot, cause, blames_spot=event.outcome is not Outcome.CANCELLED)
+            robot.is_at_fault |= event.failure is Failure.ROBOT
+            self._fail(robot, cause, self._blame_for(robot, goal, event))
             return
         goal.accepted, goal.succeeded_s, robot.old_goal_spot = True, self._island.now_s, None
-        if goal.preempted is not None and not self._is_on(robot, goal.spot):
-            is_prompt = self._island.now_s - goal.sent_s < MISCREDIT_S
-            if is_prompt or self._is_on(robot, goal.preempted):
-                robot.goal = None  # it is sent again, and that is nobody's failure
+
+    def _blame_for(self, robot: Robot, goal: Goal, event: GoalEnded) -> Blame:
+        """Jazzy gives a code with the first of a run of failures, and may give none with the rest."""
+        if event.outcome is Outcome.CANCELLED or event.failure is Failure.ROBOT:
+            return Blame.ROBOT
+        if event.failure is Failure.GOAL:
+            return Blame.STATION
+        if event.failure is Failure.WAY:
+            return Blame.STATION if self._is_approaching(robot, goal) else Blame.NO_WAY
+        if robot.is_at_fault:
+            return Blame.ROBOT
+        has_tried = robot.moved_s > goal.sent_s or self._island.now_s - goal.sent_s > FAIR_TRY_S
+        is_verdict = event.outcome is Outcome.ABORTED and has_tried
+        return Blame.STATION if is_verdict and self._is_approaching(robot, goal) else Blame.UNKNOWN
+
+    def _is_approaching(self, robot: Robot, goal: Goal) -> bool:
+        costs = self._island.costs
+        if robot.cell is None or not goal.spot.is_station:
+            return False
+        return costs.drive_s(robot.cell, goal.spot.name) * costs.speed_mps < APPROACH_M
 
     def stopped(self, event: Stopped) -> None:
         robot = self._island.robots.get(event.robot)
@@ -110,28 +139,57 @@ class Goals:
     def _watch_goal(self, robot: Robot, goal: Goal) -> None:
         island, settings = self._island, self._island.settings
         still_s = island.now_s - robot.moved_s
+        # A robot that was stuck before, and has not moved since, gets less patience.
+        patience_s = settings.progress_timeout_s
+        if robot.stalled and robot.failures:
+            patience_s = min(patience_s, settings.stall_s)
         if goal.near_s == math.inf and robot.pose is not None and robot.pose.distance_m(goal.spot.pose) < NEAR_M:
             goal.near_s = island.now_s
         if goal.succeeded_s is not None:
-            is_fresh = robot.heard_s is not None and robot.heard_s >= goal.succeeded_s - POSE_LAG_S
-            if is_fresh and self._is_on(robot, goal.spot):
-                self._arrive(robot, goal.spot)
-            elif island.is_due(goal.succeeded_s + POSE_LAG_S) and (robot.heard_s or -math.inf) > goal.succeeded_s:
-                off_m = robot.pose.distance_m(goal.spot.pose) if robot.pose else math.inf
-                self._fail(robot, f"it reported success {off_m:.1f} m from the goal", blames_spot=True)
+            self._judge_success(robot, goal, goal.succeeded_s)
         elif not goal.accepted:
             if island.is_due(goal.sent_s + settings.goal_response_timeout_s):
-                self._fail(robot, "it did not answer the goal", blames_spot=False)
-        elif still_s > settings.progress_timeout_s or (robot.stalled and robot.failures and still_s > settings.stall_s):
-            # A robot that was stuck before, and has not moved since, gets less patience.
-            is_there = self._is_on(robot, goal.spot)
-            robot.stalled = not is_there
-            cause = "it arrived but sent no result" if is_there else f"it has not moved for {still_s:.0f} s"
-            self._fail(robot, cause, blames_spot=not is_there)
+                self._fail(robot, "it did not answer the goal", Blame.ROBOT)
+        elif still_s > patience_s and not robot.is_recovering(island.now_s):
+            robot.stalled = not self._is_on(robot, goal.spot)
+            if robot.stalled:
+                self._give_up(robot, goal, f"it has not moved for {still_s:.0f} s")
+            else:
+                self._fail(robot, "it arrived but sent no result", Blame.ROBOT)
         elif island.now_s > goal.deadline_s:
-            self._fail(robot, f"it has not arrived after {island.now_s - goal.set_out_s:.0f} s", blames_spot=True)
+            set_out_s = goal.sent_s if robot.trip is None else robot.trip[1]
+            self._give_up(robot, goal, f"it has not arrived after {island.now_s - set_out_s:.0f} s")
         elif still_s > settings.stall_s and not robot.stalled:
             robot.stalled = island.work_changed = True
+
+    def _judge_success(self, robot: Robot, goal: Goal, succeeded_s: float) -> None:
+        """Only by a pose that was measured after it."""
+        island, spot, pose = self._island, goal.spot, robot.pose
+        if pose is None or robot.seen_s < succeeded_s:
+            return
+        is_on, off_m = self._is_on(robot, spot), pose.distance_m(spot.pose)
+        is_prompt = succeeded_s - goal.sent_s < MISCREDIT_S
+        off_rad = abs(math.remainder(pose.yaw - spot.pose.yaw, math.tau))
+        if is_on and (not spot.is_station or off_rad <= (island.site.heading_tolerance_rad or math.inf)):
+            self._arrive(robot, spot)
+        elif goal.preempted and not is_on and (is_prompt or self._is_on(robot, goal.preempted)):
+            robot.goal = None  # it is sent again, and that is nobody's failure
+        elif island.is_due(succeeded_s + SETTLE_S) and robot.seen_s >= succeeded_s + SETTLE_S - TIME_TOLERANCE_S:
+            if is_on:
+                self._fail(robot, f"it reported success facing {math.degrees(off_rad):.0f}° off", Blame.ROBOT)
+            else:
+                is_close = spot.is_station and off_m < IN_TOLERANCE_M
+                cause = f"it reported success {off_m:.1f} m from the goal"
+                self._fail(robot, cause, Blame.APPROACH if is_close else Blame.ROBOT)
+            if spot.is_station and off_m < IN_TOLERANCE_M:
+                robot.backs_off_from = pose
+
+    def _give_up(self, robot: Robot, goal: Goal, cause: str) -> None:
+        """A robot that drove up to the station must show that it can still move before it tries again."""
+        drove_up = self._is_approaching(robot, goal) and robot.moved_s > goal.sent_s
+        self._fail(robot, cause, Blame.APPROACH if drove_up else Blame.WAY)
+        if drove_up:
+            robot.backs_off_from = robot.pose
 
     def _count_lost_turn(self, robot: Robot, goal: Goal) -> str:
         """Book the time that it stood still or lingered short of the station. Gives a cause if that is a failure."""
@@ -164,16 +222,19 @@ class Goals:
             if spot.is_station:
                 robot.shunned.clear()
                 self._wasted_s.pop(spot.name, None)
+                if (blockage := island.blockages.pop(spot.name, None)) and blockage.probe_s is not None:
+                    island.inform(f"{spot.name} is clear again")
                 self._positions.note_attempt(spot, was_reached=True)
-        robot.goal, robot.at, robot.covers = None, spot, (spot,)
+        robot.goal, robot.trip, robot.at, robot.covers = None, None, spot, (spot,)
         if spot.kind is Kind.PARKING:
             robot.must_park = False
         island.remember_pose(robot)
 
-    def _fail(self, robot: Robot, cause: str, blames_spot: bool) -> None:
+    def _fail(self, robot: Robot, cause: str, blame: Blame) -> None:
         assert robot.goal is not None
-        spot = robot.goal.spot
+        spot, is_near = robot.goal.spot, self._is_approaching(robot, robot.goal)
         self.stop(robot)  # a goal that this one failed to replace may still be running
-        if blames_spot and spot.is_station and robot.pose and robot.pose.distance_m(spot.pose) < 2 * NEAR_M:
+        robot.backs_off_from = None
+        if is_near and blame is not Blame.ROBOT:
             self._positions.note_attempt(spot, was_reached=False)
-        self._on_failure(robot, spot, cause, blames_spot)
+        self._on_failure(robot, spot, cause, blame)

@@ -47,6 +47,7 @@ class Handovers:
         island = self._island
         task = robot.load = robot.queue.pop(0)
         robot.queue_estimate = None
+        self._ledger.failed_trips.pop(task.id, None)
         task.reached_s = island.clock.stamp_s
         self._ledger.recent_waits_s.append(island.now_s - self._ledger.tickets[task.id].arrived_s)
         self._ledger.store(task)
@@ -102,7 +103,7 @@ class Handovers:
 
     def _finish(self, robot: Robot, task: Task, action: Action) -> None:
         stamp_s = self._island.clock.stamp_s
-        robot.handover = robot.errand = None
+        robot.handover, robot.errand, robot.displacements = None, None, 0
         if action is Action.UNLOAD:
             robot.must_park = self._island.settings.park_first
             self._ledger.end(task, *self._ending(task))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
+from amr_task_allocator.dispatch.blame import Blockage
 from amr_task_allocator.dispatch.clock import Clock
 from amr_task_allocator.dispatch.commands import Command, Notice, Step
 from amr_task_allocator.dispatch.estimates import Estimates
@@ -24,12 +25,14 @@ class Island:
         self.exclusive_spots = exclusive_spots
         self.clock = Clock(longest_step_s)
         self.now_s = self.started_s = 0.0
+        self.resumed_s = -math.inf
         self.switches = Switches()
         homes = _homes(self.site)
         self.fleet = [Robot(name, index, homes.get(name)) for index, name in enumerate(sorted(self.site.robots))]
         self.robots = {robot.name: robot for robot in self.fleet}
         self.poses: dict[str, Pose] = {}
         self.in_the_way: frozenset[str] = frozenset()  # spots on which a waiting robot would close a passage
+        self.blockages: dict[str, Blockage] = {}  # by station
         self.mute_lanes: set[str] = set()  # they gave no verdict on their last bag
         self.forecast = Forecast(self.site.counters, settings.forecast_window_s, 0.0)
         self.estimates = Estimates(costs, settings, {}, self.fleet)
@@ -61,6 +64,8 @@ class Island:
         self.emit(Notice(text, is_warning=False))
 
     def set_switches(self, switches: Switches) -> None:
+        if self.switches.paused and not switches.paused:
+            self.resumed_s = self.now_s
         self.switches = self.step.changes.switches = switches
         self.step.goals_may_lead = False
         self.work_changed = True

@@ -34,6 +34,7 @@ class Ledger:
         self.held: dict[str, Ticket] = {}  # their trip is impossible for now
         self._ended: OrderedDict[str, tuple[float, Task]] = OrderedDict()
         self.failed: dict[str, Task] = {}  # they wait for a person, and so are never pruned
+        self.failed_trips: dict[str, tuple[int, str]] = {}  # to fetch a bag, whoever's fault: how many, and the last
         self.counts: Counter[State] = Counter()
         self.recent_waits_s: deque[float] = deque(maxlen=RECENT_BAGS)
         self.recent_deliveries_s: deque[float] = deque(maxlen=RECENT_BAGS)
@@ -103,7 +104,7 @@ class Ledger:
             robot = self._island.robots[task.robot]
             if robot.load is task:
                 robot.load = robot.handover = robot.errand = None
-                robot.load_failures = 0
+                robot.load_failures = robot.displacements = 0
             else:
                 robot.queue.remove(task)
                 robot.queue_estimate = None
@@ -122,6 +123,7 @@ class Ledger:
     def end(self, task: Task, state: State, reason: str = "") -> None:
         self.detach(task)
         del self.open[task.id], self.tickets[task.id]
+        self.failed_trips.pop(task.id, None)
         task.ended_s = self._island.clock.stamp_s
         self.announce(task, state, reason)
         self.file(task, self._island.now_s)

@@ -80,6 +80,7 @@ class Operators:
         task.reached_s = task.picked_up_s = task.screened_s = task.ended_s = task.cleared = task.unloading_at = None
         task.recalled, task.attempts = False, 0
         self._ledger.tickets[task.id].barred.clear()
+        self._ledger.failed_trips.pop(task.id, None)
         self._urgency.rank(task)
         self._ledger.offer(task, f"put back at {task.bag.counter} by hand")
         self._island.step.goals_may_lead = False
@@ -93,12 +94,16 @@ class Operators:
             if not robot.silent:
                 return Answer(False, f"{name} still reports its position")
             self._positions.forget(robot)
-            island.set_switches(replace(switches, towed_robots=switches.towed_robots | {name}))
+            island.set_switches(replace(island.switches, towed_robots=switches.towed_robots | {name}))
             return Answer(True, f"{name} is off the floor")
         robot.in_service = verb is Verb.RESTORE
         withdrawn = switches.withdrawn_robots - {name} if robot.in_service else switches.withdrawn_robots | {name}
         island.set_switches(replace(switches, withdrawn_robots=withdrawn))
         if robot.in_service:
+            if robot.doubt is not None and (claim := robot.doubt.claim) is not None and not robot.doubt.is_unlocalised:
+                self._positions.doubts.end(robot)
+                self._positions.place(robot, claim)
+                return Answer(True, f"{name} is in service, and is taken to be at ({claim.x:.1f}, {claim.y:.1f})")
             return Answer(True, f"{name} is in service")
         self._ledger.take_back_queue(robot, f"taken from {name}: it is out of service")
         return Answer(
@@ -109,6 +114,8 @@ class Operators:
         island = self._island
         if name not in island.costs.fields:
             return Answer(False, f"the site has no station {name!r}")
+        if verb is Verb.OPEN:
+            island.blockages.pop(name, None)
         closed = island.switches.closed_stations
         closed = closed | {name} if verb is Verb.CLOSE else closed - {name}
         island.set_switches(replace(island.switches, closed_stations=closed))

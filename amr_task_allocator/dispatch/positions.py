@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
+from amr_task_allocator.dispatch.doubts import Doubts
+from amr_task_allocator.dispatch.events import PosesSeen
 from amr_task_allocator.dispatch.island import Island
 from amr_task_allocator.dispatch.robots import Robot
 from amr_task_allocator.site.model import Pose, Spot
 
 PROGRESS_M = 0.35  # more than Nav2's recovery backs up
 DRIFT_M = 0.25  # localisation may shift a standing robot by this much
+LATEST_S = 30.0  # a pose that seems older than this is stamped by another clock than ours
 
 
 class Positions:
     def __init__(self, island: Island) -> None:
         self._island = island
+        self.doubts = Doubts(island)
         self._reach_m = 2 * island.site.robot.radius_m
         self._nearby: dict[tuple[int, int], list[Spot]] = {}
 
@@ -34,22 +38,40 @@ class Positions:
         size_m = max(self._reach_m, 1.0)
         return int(pose.x // size_m), int(pose.y // size_m)
 
-    def seen(self, poses: Mapping[str, Pose]) -> None:
+    def seen(self, event: PosesSeen) -> None:
         island = self._island
-        for name, pose in poses.items():
+        for name, pose in event.poses.items():
             robot = island.robots.get(name)
-            if robot is None:
+            if robot is None or (pose is not robot.pose and not math.isfinite(pose.x + pose.y + pose.yaw)):
                 continue
-            if pose is not robot.pose:
-                if not math.isfinite(pose.x + pose.y + pose.yaw):
-                    continue
-                self.place(robot, pose)
-            if robot.silent or robot.heard_s is None:
-                robot.silent, island.work_changed = False, True
-                if name in island.switches.towed_robots:
-                    island.set_switches(replace(island.switches, towed_robots=island.switches.towed_robots - {name}))
-            robot.heard_s = island.now_s
-            robot.last_bound_for, robot.presumed_there = robot.goal.spot if robot.goal else None, False
+            stamp_s = event.stamps_s.get(name)
+            if (stamp_s is None and robot.doubt is None) or self.doubts.believes(robot, pose, stamp_s):
+                self._believe(robot, pose, stamp_s)
+            self._hear(robot)
+        for name in event.unlocalised:
+            if (robot := island.robots.get(name)) is not None:
+                self.doubts.note_unlocalised(robot)
+                self._hear(robot)
+
+    def _believe(self, robot: Robot, pose: Pose, stamp_s: float | None) -> None:
+        island = self._island
+        if pose is not robot.pose:
+            self.place(robot, pose)
+        robot.seen_s, robot.stamp_s = island.now_s, stamp_s
+        robot.last_bound_for, robot.presumed_there = robot.goal.spot if robot.goal else None, False
+        if stamp_s is not None:
+            if 0 < (late_s := island.clock.stamp_s - stamp_s) < LATEST_S:
+                robot.seen_s -= late_s
+            robot.destinations.clear()
+            robot.destinations.extend(robot.spots_aimed_at())
+
+    def _hear(self, robot: Robot) -> None:
+        island = self._island
+        if robot.silent or robot.heard_s is None:
+            robot.silent, island.work_changed = False, True
+            if robot.name in (towed := island.switches.towed_robots):
+                island.set_switches(replace(island.switches, towed_robots=towed - {robot.name}))
+        robot.heard_s = island.now_s
 
     def place(self, robot: Robot, pose: Pose) -> None:
         island = self._island
@@ -57,13 +79,15 @@ class Positions:
         robot.cell = island.costs.floor.locate(pose.x, pose.y)
         if robot.anchor is None or pose.distance_m(robot.anchor) >= PROGRESS_M:
             island.work_changed |= robot.stalled
-            robot.anchor, robot.moved_s, robot.stalled = pose, island.now_s, False
+            robot.anchor, robot.moved_s, robot.stalled, robot.is_at_fault = pose, island.now_s, False, False
         if robot.at is not None and pose.distance_m(robot.at.pose) > island.settings.arrival_tolerance_m + DRIFT_M:
+            robot.displacements += robot.handover is not None
             robot.at = robot.handover = None
 
     def forget(self, robot: Robot) -> None:
         robot.pose = robot.cell = robot.at = robot.last_bound_for = None
         robot.covers = ()
+        self.doubts.end(robot)
         self._island.poses.pop(robot.name, None)
 
     def note_attempt(self, station: Spot, was_reached: bool) -> None:

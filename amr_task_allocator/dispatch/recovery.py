@@ -20,6 +20,8 @@ def restore(saved: SavedState, island: Island, ledger: Ledger, urgency: Urgency,
         robot.in_service = name not in saved.switches.withdrawn_robots
         if name in saved.last_poses and name not in saved.switches.towed_robots:
             positions.place(robot, saved.last_poses[name])
+        if name in saved.switches.lost_robots:
+            positions.doubts.begin(robot, gap_s=0.0)
     ended = [task for task in saved.tasks if task.state in FINAL_STATES]
     for task in sorted(ended, key=lambda task: task.ended_s or 0.0):
         ledger.counts[State.ACCEPTED] += 1

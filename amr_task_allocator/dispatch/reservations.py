@@ -22,17 +22,12 @@ WAITING_CREDIT = 0.25  # each second in the queue counts as this much less drivi
 MOST_URGENCY_CREDIT_S = 10.0
 MOVE_UP_S = 1.0  # the least gain for which a waiting robot changes spots
 OUT_OF_TURN_S = 1000.0
+BACK_OFF_M = 1.0  # beyond the tolerances of Nav2's planner and goal checker together
 
 
 def spots_held_by(robot: Robot) -> Iterator[Spot]:
     yield from robot.covers
-    yield from _spots_aimed_at(robot)
-
-
-def _spots_aimed_at(robot: Robot) -> Iterator[Spot]:
-    for spot in (None if robot.goal is None else robot.goal.spot, robot.old_goal_spot, robot.abandoned_spot):
-        if spot is not None:
-            yield spot
+    yield from robot.spots_aimed_at()
 
 
 def present_spot(robot: Robot) -> Spot | None:
@@ -55,7 +50,7 @@ class Reservations:
             return True
         rivals = [holder for holder in self._holders.get(spot.name, ()) if holder is not robot]
         if rivals and robot.is_handing_over_at(spot):  # it is there already, whoever else is near
-            return not any(spot in _spots_aimed_at(rival) for rival in rivals)
+            return not any(spot in rival.spots_aimed_at() for rival in rivals)
         return not rivals
 
     def hold(self, spot: Spot, robot: Robot) -> Spot:
@@ -70,9 +65,11 @@ class Reservations:
         claimants: dict[str, list[Robot]] = defaultdict(list)
         to_park = []
         for robot in robots:
-            station = robot.errand or robot.charger or (spots[robot.post] if robot.post else None)
-            if station is None or (robot.must_park and station is not robot.charger):
+            station = robot.errand or robot.probe or robot.charger or (spots[robot.post] if robot.post else None)
+            if station is None or (robot.must_park and station not in (robot.charger, robot.probe)):
                 to_park.append(robot)
+            elif refuge := self._back_off(robot, station):
+                bound[robot] = refuge
             elif self._island.exclusive_spots:
                 claimants[station.name].append(robot)
             else:
@@ -90,11 +87,24 @@ class Reservations:
             bound[robot] = self._parking_place(robot)
         return bound
 
+    def _back_off(self, robot: Robot, station: Spot) -> Spot | None:
+        """Where a robot goes that must get clear of its last failure before it tries again."""
+        if (failed_at := robot.backs_off_from) is None:
+            return None
+        assert robot.pose is not None
+        if robot.pose.distance_m(failed_at) < BACK_OFF_M and not robot.is_handing_over_at(station):
+            spots, names = self._island.site.spots, self._island.costs.refuges_near(station.name)
+            far_enough = [name for name in names if spots[name].pose.distance_m(failed_at) > 1.5 * BACK_OFF_M]
+            if refuge := self._first_free(robot, far_enough):
+                return self.hold(refuge, robot)
+        robot.backs_off_from = None
+        return None
+
     def _turn_s(self, robot: Robot, station: Spot) -> float:
         """The robot with the lowest value is next."""
         island = self._island
         assert robot.cell is not None
-        if robot.is_handing_over_at(station):
+        if robot.is_handing_over_at(station) or (robot.is_recovering(island.now_s) and present_spot(robot) is station):
             return -math.inf
         turn_s = island.costs.drive_s(robot.cell, station.name)
         if present_spot(robot) is station:
@@ -104,7 +114,7 @@ class Reservations:
         if robot.stalled or robot.gated_until_s > island.now_s:
             turn_s += OUT_OF_TURN_S
         if robot.errand is None:
-            return turn_s + 2 * OUT_OF_TURN_S
+            return turn_s if robot.probe is station else turn_s + 2 * OUT_OF_TURN_S
         return turn_s - min(self._ledger.tickets[(robot.load or robot.queue[0]).id].lead_s, MOST_URGENCY_CREDIT_S)
 
     def _waiting_spot(self, robot: Robot, station: Spot) -> Spot | None:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from amr_task_allocator.dispatch.events import Action
 from amr_task_allocator.dispatch.tasks import Task
 from amr_task_allocator.policies.fleet import Duty
 from amr_task_allocator.site.model import Kind, Pose, Spot
+
+RECOVERY_S = 20.0  # a recovery of Nav2's, and the try that follows it
 
 
 @dataclass(eq=False, slots=True)
@@ -18,10 +22,9 @@ class Goal:
     sent_s: float
     deadline_s: float  # catches a robot that moves but never arrives
     preempted: Spot | None  # where the goal that it replaced led
-    bag: Task | None  # that it serves
-    set_out_s: float  # when the first of the goals that it replaced for that bag was sent
     accepted: bool = False
     near_s: float = math.inf  # when the robot came near its spot
+    recovering_s: float = -math.inf  # when its navigator last began a recovery
     succeeded_s: float | None = None  # when it was reported done, while the pose has yet to agree
 
 
@@ -31,6 +34,17 @@ class Stopping:
     since_s: float
     sent_s: float
     overdue: bool = False
+
+
+@dataclass(eq=False, slots=True)
+class Doubt:
+    """The robot is heard, but where it is is not known. Its pose stays the last good one."""
+
+    gap_s: float  # for how long it had been unheard before
+    slack_m: float  # how far from its last good pose it may turn out to be
+    is_unlocalised: bool = False
+    claim: Pose | None = None  # what it reports
+    steady_s: float = 0.0  # when that last jumped
 
 
 @dataclass(eq=False, slots=True)
@@ -52,6 +66,10 @@ class Robot:
     pose: Pose | None = None
     cell: int | None = None
     heard_s: float | None = None
+    seen_s: float = -math.inf  # when its pose was measured
+    stamp_s: float | None = None  # the same by its own clock
+    destinations: deque[Spot] = field(default_factory=lambda: deque(maxlen=4))  # that it has had since
+    doubt: Doubt | None = None
     silent: bool = False
     in_service: bool = True
 
@@ -61,6 +79,7 @@ class Robot:
     handover: Handover | None = None
     post: str | None = None  # the counter by which it waits for bags
     must_park: bool = False
+    probe: Spot | None = None  # the blocked station that it is trying
 
     errand: Spot | None = None  # the station that it has work at next
     chosen_s: float = -math.inf  # when it last chose between like stations
@@ -69,6 +88,7 @@ class Robot:
     gated_until_s: float = -math.inf
 
     goal: Goal | None = None
+    trip: tuple[Task, float] | None = None  # the bag that its goals serve, and when the first of them was sent
     old_goal_spot: Spot | None = None  # of a replaced goal, until the new one is accepted
     abandoned_spot: Spot | None = None  # of a goal being cancelled, until the robot has stopped
     stopping: Stopping | None = None
@@ -83,7 +103,10 @@ class Robot:
     stalled: bool = False
     failures: int = 0  # in a row
     load_failures: int = 0  # on the way to its load's next station; reaching a waiting spot does not clear these
+    displacements: int = 0  # how often its pose has left the station during its present hand-over
     last_failure: str = ""
+    is_at_fault: bool = False  # its navigator has blamed itself, and it has not moved since
+    backs_off_from: Pose | None = None  # where it failed; a retry from there would end the same way
     rests_until_s: float | None = None
 
     battery: float | None = None
@@ -95,7 +118,8 @@ class Robot:
     @property
     def in_touch(self) -> bool:
         """We know where it is, and that it runs no goal but ours."""
-        return self.stopping is None and not self.silent and self.cell is not None and self.heard_s is not None
+        is_located = not self.silent and self.doubt is None and self.cell is not None and self.heard_s is not None
+        return is_located and self.stopping is None
 
     @property
     def can_drive(self) -> bool:
@@ -110,11 +134,21 @@ class Robot:
 
     @property
     def can_bid(self) -> bool:
-        return self.is_fit and not self.needs_charge and self.charger is None
+        return self.is_fit and not self.needs_charge and self.charger is None and self.probe is None
 
     @property
     def has_work(self) -> bool:
         return self.load is not None or bool(self.queue)
+
+    def is_recovering(self, now_s: float) -> bool:
+        """Its navigator is still working on a goal that it has trouble with, and will give its own verdict."""
+        return self.goal is not None and now_s < self.goal.recovering_s + RECOVERY_S
+
+    def spots_aimed_at(self) -> Iterator[Spot]:
+        """Of every goal that may be running."""
+        for spot in (None if self.goal is None else self.goal.spot, self.old_goal_spot, self.abandoned_spot):
+            if spot is not None:
+                yield spot
 
     def is_handing_over_at(self, station: Spot) -> bool:
         """Loading or unloading began here. If a restart or a silence broke it off, the bag may be half across."""

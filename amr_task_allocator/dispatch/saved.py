@@ -16,6 +16,7 @@ class Switches:
     closed_stations: frozenset[str] = frozenset()
     withdrawn_robots: frozenset[str] = frozenset()
     towed_robots: frozenset[str] = frozenset()  # their last poses no longer hold
+    lost_robots: frozenset[str] = frozenset()  # what they report is doubted, until it fits or an operator accepts it
 
 
 @dataclass(slots=True)

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 
 from amr_task_allocator.dispatch.health import breakdown
 from amr_task_allocator.dispatch.island import Island
 from amr_task_allocator.dispatch.ledger import Ledger
-
-NOT_REACHED = "not being reached"
 
 
 class Stations:
@@ -37,13 +34,11 @@ class Stations:
     def review(self) -> None:
         """Bags for a station that is out of use stay at their counters, where they tie up no robot."""
         island = self._island
-        out_of_use = dict.fromkeys(self.cut_off, "cut off")
+        out_of_use = {name: one.state for name, one in island.blockages.items() if one.probe_s is not None}
+        out_of_use.update(dict.fromkeys(self.cut_off, "cut off"))
         for robot in island.fleet if island.exclusive_spots else ():
             if robot.covers and ((robot.handover and robot.handover.overdue) or breakdown(island, robot)):
                 out_of_use.update({spot.name: f"blocked by {robot.name}" for spot in robot.covers if spot.is_station})
-        # One failing robot may be at fault itself. Two mean the station, which would soon swallow the whole fleet.
-        if failing := [robot.errand.name for robot in island.fleet if robot.load_failures > 1 and robot.errand]:
-            out_of_use = {name: NOT_REACHED for name, robots in Counter(failing).items() if robots > 1} | out_of_use
         out_of_use.update(dict.fromkeys(island.switches.closed_stations, "closed"))
         if self._stale or out_of_use != island.estimates.out_of_use:
             self._stale = False

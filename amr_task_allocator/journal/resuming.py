@@ -64,6 +64,7 @@ def fitted_to(site: Site, saved: SavedState) -> SavedState:
             closed_stations=switches.closed_stations.intersection(site.spots),
             withdrawn_robots=switches.withdrawn_robots.intersection(site.robots),
             towed_robots=switches.towed_robots.intersection(site.robots),
+            lost_robots=switches.lost_robots.intersection(site.robots),
         ),
     )
 

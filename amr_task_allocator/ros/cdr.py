@@ -136,13 +136,28 @@ def read_pose_with_covariance(data: bytes) -> StampedPose:
 
 def read_transforms(data: bytes) -> list[Transform]:
     """The usable transforms of a tf2_msgs/TFMessage."""
+    return [transform for transform, _ in read_stamped_transforms(data)]
+
+
+def read_stamped_transforms(data: bytes) -> list[tuple[Transform, float]]:
+    """The same, each with its stamp in seconds."""
     reader = _Reader(data)
     transforms = []
     for _ in range(reader.count()):
-        parent, child, pose = reader.header()[1], reader.frame(), reader.pose()
+        (stamp_s, parent), child, pose = reader.header(), reader.frame(), reader.pose()
         if pose is not None:
-            transforms.append(Transform(parent, child, pose))
+            transforms.append((Transform(parent, child, pose), stamp_s))
     return transforms
+
+
+def read_recoveries(data: bytes) -> tuple[bytes, int]:
+    """The goal's UUID and number_of_recoveries, from NavigateToPose's feedback."""
+    reader = _Reader(data)
+    goal = bytes(int(byte) for byte in reader.numbers("B" * 16, 1))
+    reader.header()
+    reader.pose()
+    reader.numbers("iIiI", 4)  # the time spent, and the time left
+    return goal, int(reader.numbers("h", 2)[0])
 
 
 def read_battery_level(data: bytes, gauge_full: float = 1.0) -> float:

@@ -9,7 +9,7 @@ from std_msgs.msg import String
 
 from amr_task_allocator.dispatch.commands import Answer, AskStation, Command, GoTo, Notice, Step, Stop, TaskChanged
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
-from amr_task_allocator.dispatch.events import BatteriesSeen, Event, GoalAnswered, GoalEnded, PosesSeen
+from amr_task_allocator.dispatch.events import BatteriesSeen, Event, GoalAnswered, GoalEnded
 from amr_task_allocator.dispatch.tasks import State
 from amr_task_allocator.journal.journal import Journal
 from amr_task_allocator.ros import json_output, topics
@@ -44,10 +44,12 @@ class Driver:
         self._polled_s = self._batteries_read_s = -math.inf
 
     def tick(self, *events: Event) -> None:
+        replies: list[Reply] = []
         for client in self._clients.values():
             client.catch_up()
+            replies += client.watch()
         now_s = self._node.now_s()
-        self._step(now_s, [*self._news(now_s, None), *events])
+        self._step(now_s, [*self._news(now_s, None), *replies, *events])
 
     def handle(self, *events: Event, poses_of: Iterable[str] = ()) -> list[Answer]:
         """One step, at once. Returns the answers to the orders among the events."""
@@ -60,7 +62,7 @@ class Driver:
         self.handle(reply, poses_of=[reply.robot] if isinstance(reply, GoalEnded) else ())
 
     def _news(self, now_s: float, robots: Iterable[str] | None) -> list[Event]:
-        poses, levels, unreadable = self._poses.poll(robots), {}, {}
+        seen, levels, unreadable = self._poses.news(robots), {}, {}
         if robots is None:
             self._polled_s = now_s
             if abs(now_s - self._batteries_read_s) >= _BATTERY_PERIOD_S:
@@ -69,8 +71,8 @@ class Driver:
                 levels = {name: gauge.level for name, gauge in news.items() if gauge.level is not None}
                 unreadable = {name: gauge.problem for name, gauge in news.items() if gauge.problem}
         if self._journal is not None:
-            self._journal.note_poses(now_s, poses, levels)
-        return [PosesSeen(poses), BatteriesSeen(levels, unreadable)] if levels or unreadable else [PosesSeen(poses)]
+            self._journal.note_poses(now_s, seen.poses, levels)
+        return [seen, BatteriesSeen(levels, unreadable)] if levels or unreadable else [seen]
 
     def _step(self, now_s: float, events: Iterable[Event]) -> list[Answer]:
         answers: list[Answer] = []

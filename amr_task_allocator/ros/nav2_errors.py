@@ -1,4 +1,6 @@
-"""Words for the error code in a NavigateToPose result."""
+"""What the error code in a NavigateToPose result means."""
+
+from amr_task_allocator.dispatch.events import Failure
 
 _LONGEST_MESSAGE = 200
 _FAMILIES = {
@@ -10,6 +12,11 @@ _FAMILIES = {
     9000: "UNKNOWN FAILED_TO_LOAD_BEHAVIOR_TREE TF_ERROR TIMEOUT",
 }
 _NAMES = {code: name for first, names in _FAMILIES.items() for code, name in enumerate(names.split(), first)}
+_FAILURES = {
+    Failure.ROBOT: (1, 2, 101, 102, 107, 108, 201, 202, 203, 205, 9001, 9002, 9003),
+    Failure.WAY: (104, 105, 106, 208),
+    Failure.GOAL: (204, 206),
+}
 
 
 def describe_result(result: object) -> str:
@@ -18,3 +25,8 @@ def describe_result(result: object) -> str:
     message = getattr(result, "error_msg", "")[:_LONGEST_MESSAGE]
     name = f"{_NAMES.get(code, 'error')} ({code})" if code else ""
     return ": ".join(part for part in (name, message) if part)
+
+
+def failure_of(result: object) -> Failure:
+    code = getattr(result, "error_code", 0)
+    return next((failure for failure, codes in _FAILURES.items() if code in codes), Failure.UNKNOWN)

@@ -1,7 +1,7 @@
 """One robot's NavigateToPose client.
 
 It calls the action's three services itself. rclpy's ActionClient cannot cancel goals that others sent, keeps a
-request for ever when a server dies, and always subscribes to feedback, which Nav2 sends at 100 Hz a robot.
+request for ever when a server dies, and decodes all feedback, which Nav2 sends at 100 Hz a robot.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ import math
 import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,15 +20,18 @@ from action_msgs.srv import CancelGoal
 from nav2_msgs.action import NavigateToPose
 from rclpy.task import Future
 
-from amr_task_allocator.dispatch.events import GoalAnswered, GoalEnded, Outcome, Stopped
-from amr_task_allocator.ros.nav2_errors import describe_result
-from amr_task_allocator.ros.polling import PollingNode
+from amr_task_allocator.dispatch.events import Failure, GoalAnswered, GoalEnded, Outcome, Recovering, Stopped
+from amr_task_allocator.ros import cdr, topics
+from amr_task_allocator.ros.nav2_errors import describe_result, failure_of
+from amr_task_allocator.ros.polling import Mailbox, PollingNode
 from amr_task_allocator.site.model import Pose, RobotEntry
 
-Reply = GoalAnswered | GoalEnded | Stopped
+Reply = GoalAnswered | Recovering | GoalEnded | Stopped
 
 MAX_OPEN_REQUESTS = 8  # of each kind; past that the oldest is given up, as the dispatcher did long before
 _CANCEL_PATIENCE_S = 1.0  # wall time: on a fast simulated clock, repeats would outrun every reply
+_FEEDBACK_PERIOD_S = 0.5
+_QUIET_S = 2.0  # after this long without feedback, the server is asked whether it still knows the goal
 _OUTCOMES = {
     GoalStatus.STATUS_SUCCEEDED: Outcome.SUCCEEDED,
     GoalStatus.STATUS_ABORTED: Outcome.ABORTED,
@@ -34,6 +39,18 @@ _OUTCOMES = {
 }
 _SendGoal = NavigateToPose.Impl.SendGoalService
 _GetResult = NavigateToPose.Impl.GetResultService
+
+
+@dataclass(slots=True)
+class _Watched:
+    """The newest goal that was accepted. Times are wall time."""
+
+    key: bytes
+    goal_id: int
+    heard_s: float
+    polled_s: float
+    recoveries: int = 0
+    was_asked_again: bool = False
 
 
 class NavigationClient:
@@ -46,6 +63,9 @@ class NavigationClient:
         self._send_goal = node.create_client(_SendGoal, f"{robot.links.action}/_action/send_goal")
         self._get_result = node.create_client(_GetResult, f"{robot.links.action}/_action/get_result")
         self._cancel = node.create_client(CancelGoal, f"{robot.links.action}/_action/cancel_goal")
+        feedback_type = NavigateToPose.Impl.FeedbackMessage
+        self._feedback = Mailbox(node, feedback_type, f"{robot.links.action}/_action/feedback", topics.NEWEST)
+        self._watched: _Watched | None = None
         self._request = _SendGoal.Request()  # reused; its zero stamp means "the latest transform"
         self._request.goal.pose.header.frame_id = robot.links.map_frame.lstrip("/")
         self._unanswered: dict[int, Future] = {}
@@ -87,6 +107,26 @@ class NavigationClient:
             self._cancel_unsent, self._cancelled_s = False, time.monotonic()
             self._cancelling = self._node.call(self._cancel, CancelGoal.Request(), self._on_cancelling)
 
+    def watch(self) -> list[Reply]:
+        """What there is to say of the running goal. A server that has died or restarted says nothing by itself."""
+        watched, now_s = self._watched, time.monotonic()
+        if watched is None or watched.key not in self._running or now_s - watched.polled_s < _FEEDBACK_PERIOD_S:
+            return []
+        watched.polled_s = now_s
+        for data in self._feedback.take():
+            with suppress(cdr.Malformed):
+                key, recoveries = cdr.read_recoveries(data)
+                if key == watched.key:
+                    before, watched.recoveries, watched.heard_s = watched.recoveries, recoveries, now_s
+                    return [Recovering(self._robot, watched.goal_id)] if recoveries > before else []
+        if now_s - watched.heard_s > _QUIET_S and not self._should_stand:
+            if not self._get_result.service_is_ready():
+                self._watched = None
+                return [GoalEnded(self._robot, watched.goal_id, Outcome.UNKNOWN, "its server is gone", Failure.ROBOT)]
+            watched.heard_s, watched.was_asked_again = now_s, True
+            self._await_result(watched.key, None)
+        return []
+
     def _cancel_everything(self) -> None:
         if self._cancelling is not None:
             self._node.abandon(self._cancel, self._cancelling)
@@ -97,6 +137,7 @@ class NavigationClient:
         del self._unanswered[goal_id]
         if response.accepted:
             self._await_result(key, goal_id)
+            self._watched = _Watched(key, goal_id, time.monotonic(), time.monotonic())
             if self._should_stand:  # the goal may have reached the server after the cancel
                 self._cancel_everything()
         self._report(GoalAnswered(self._robot, goal_id, bool(response.accepted)))
@@ -115,9 +156,13 @@ class NavigationClient:
     def _on_result(self, key: bytes, response: Any) -> None:
         goal_id, _ = self._running.pop(key)
         if goal_id is not None:
-            outcome = _OUTCOMES.get(response.status, Outcome.UNKNOWN)
-            detail = f"status {response.status}" if outcome is Outcome.UNKNOWN else describe_result(response.result)
-            self._report(GoalEnded(self._robot, goal_id, outcome, detail))
+            outcome, result = _OUTCOMES.get(response.status, Outcome.UNKNOWN), response.result
+            detail = f"status {response.status}" if outcome is Outcome.UNKNOWN else describe_result(result)
+            failure, watched = failure_of(result), self._watched
+            was_asked_again = watched is not None and watched.key == key and watched.was_asked_again
+            if was_asked_again and response.status == GoalStatus.STATUS_UNKNOWN:
+                detail, failure = "its server has restarted", Failure.ROBOT
+            self._report(GoalEnded(self._robot, goal_id, outcome, detail, failure))
         self._report_if_stopped()
 
     def _on_cancelling(self, response: Any) -> None:

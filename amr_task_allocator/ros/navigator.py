@@ -84,11 +84,7 @@ class Navigator:
 
     def _tick(self, now_s: float) -> None:
         self._follow_floor()
-        seen = {
-            name: (pose, odometry.stamp_s)
-            for name, pose in self._feed.poll().items()
-            if (odometry := self._feed.placements[name].odometry) is not None
-        }
+        seen = {name: (pose, self._feed.placements[name].stamp_s) for name, pose in self._feed.poll().items()}
         for robot in self._robots.values():
             robot.heed_cancel()
         ended = self._pilot.tick(now_s, seen)

@@ -13,6 +13,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
+from amr_task_allocator.dispatch.events import PosesSeen
 from amr_task_allocator.ros import cdr, topics
 from amr_task_allocator.ros.placement import Placement, TransformTree
 from amr_task_allocator.ros.polling import Mailbox
@@ -76,25 +77,48 @@ class PoseFeed:
             self._robots[robot.name] = _Robot(Mailbox(node, Odometry, links.odom, topics.NEWEST), amcl_poses, tf_topics)
 
     def poll(self, names: Iterable[str] | None = None) -> dict[str, Pose]:
-        """The map poses of those robots (by default, all) whose odometry is new since they were last polled."""
-        poses = {}
-        drained: set[str] = set()
-        for name in self._robots if names is None else names:
-            robot, placement = self._robots[name], self.placements[name]
-            for odometry in read_all(robot.odometry, cdr.read_odometry, self._complain):
-                for topic in robot.tf_topics:
-                    if topic not in drained:
-                        drained.add(topic)
-                        self._drain_transforms(topic)
-                for mailbox in robot.amcl_poses:
-                    for fix in read_all(mailbox, cdr.read_pose_with_covariance, self._complain):
-                        placement.see_amcl_pose(fix)
-                poses[name] = placement.see_odometry(odometry)
-        return poses
+        """The map poses of those robots (by default, all) that have reported one since they were last polled."""
+        return dict(self.news(names).poses)
 
-    def _drain_transforms(self, topic: str) -> None:
-        mailbox, trees = self._tf[topic]
-        for transforms in read_all(mailbox, cdr.read_transforms, self._complain):
-            for transform in transforms:
-                for tree in trees:
-                    tree.add(transform)
+    def news(self, names: Iterable[str] | None = None) -> PosesSeen:
+        """The same, with the poses' stamps, and the robots that are heard but have lost their localisation."""
+        poses, stamps_s, unlocalised = {}, {}, []
+        renewed: dict[str, bool] = {}  # by tf topic
+        for name in self._robots if names is None else names:
+            placement = self.placements[name]
+            source = placement.source
+            if not self._update(self._robots[name], placement, renewed):
+                continue
+            if placement.is_stale or placement.pose is None:
+                unlocalised.append(name)
+                continue
+            poses[name] = placement.pose
+            if placement.stamp_s and placement.source == source:  # a better source may rightly move the robot
+                stamps_s[name] = placement.stamp_s
+        return PosesSeen(poses, stamps_s, unlocalised)
+
+    def _update(self, robot: _Robot, placement: Placement, renewed: dict[str, bool]) -> bool:
+        """Returns whether the robot was heard."""
+        odometry = read_all(robot.odometry, cdr.read_odometry, self._complain)
+        static_tf, moving_tf = robot.tf_topics
+        has_transforms = self._drain_transforms(moving_tf, renewed, is_static=False)
+        if odometry or has_transforms:
+            self._drain_transforms(static_tf, renewed, is_static=True)
+        if not odometry:
+            return placement.see_transforms()
+        for mailbox in robot.amcl_poses:
+            for fix in read_all(mailbox, cdr.read_pose_with_covariance, self._complain):
+                placement.see_amcl_pose(fix)
+        placement.see_odometry(odometry[-1])
+        return True
+
+    def _drain_transforms(self, topic: str, renewed: dict[str, bool], is_static: bool) -> bool:
+        if topic not in renewed:
+            mailbox, trees = self._tf[topic]
+            messages = read_all(mailbox, cdr.read_stamped_transforms, self._complain)
+            renewed[topic] = bool(messages)
+            for transforms in messages:
+                for transform, stamp_s in transforms:
+                    for tree in trees:
+                        tree.add(transform, 0.0 if is_static else stamp_s)
+        return renewed[topic]

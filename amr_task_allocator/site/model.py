@@ -74,6 +74,7 @@ class RobotLinks:
     action: str
     map_frame: str = "map"
     odom_frame: str = "odom"
+    base_frame: str = ""  # empty: base_link or base_footprint, with the prefix of the odometry's frame
 
     @classmethod
     def standard(cls, robot: str) -> RobotLinks:

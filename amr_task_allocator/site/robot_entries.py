@@ -10,7 +10,7 @@ from amr_task_allocator.site.section import Section
 from amr_task_allocator.text import quoted
 
 _LINK_KEYS = [link.name for link in fields(RobotLinks)]
-_FRAME_KEYS = ("map_frame", "odom_frame")
+_FRAME_KEYS = ("map_frame", "odom_frame", "base_frame")
 _UNSHARED_KEYS = ("odom", "amcl_pose", "battery", "action")
 _ROS_TOKEN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _LONGEST_TOPIC = 200

@@ -29,7 +29,7 @@ def test_a_bag_that_one_robot_always_aborts_goes_to_another(bench):
 
 
 def test_a_bag_that_all_abort_fails_with_its_place_and_holds_up_no_other(bench):
-    bench.unreachable = {"C1"}
+    bench.refused = {"C1"}
     bench.submit("impossible")
     bench.submit("fine", "C2")
     assert "still at C1 after 5 failed trips" in bench.reach("impossible", "failed").reason
@@ -220,13 +220,13 @@ def test_a_silent_robot_is_taken_to_stand_on_its_goal_once_another_cannot_get_th
     bench.unreachable = {"C1"} if has_rolled_on else set()
     bench.run(80)
     if has_rolled_on:
-        assert (bench.task("a").reason, bench.task("a").attempts) == ("waiting: C1 is blocked by r1", 1)
+        assert (bench.task("a").reason, bench.task("a").attempts) == ("waiting: C1 is blocked by r1", 0)
         bench.unreachable = set()
         bench.order("towed", "r1")
     bench.reach("a", "delivered")
     bench.unreachable = {"C1"}
     bench.submit("b")
-    bench.reach("b", "failed")  # r1 is no longer under suspicion
+    bench.run_until(lambda: bench.task("b").reason == "waiting: C1 is blocked")  # r1 is no longer under suspicion
 
 
 def test_a_bag_says_why_it_waits_for_a_port_that_its_robot_has_failed_at_and_another_now_blocks(bench):
@@ -252,24 +252,24 @@ def test_a_port_that_nobody_can_reach_does_not_swallow_the_fleet():
     bench.unreachable = {"P1"}
     for bag in "ab":
         bench.submit(bag)
-    bench.run_until(lambda: bench.task("a").state == bench.task("b").state == "stranded")
+    bench.run_until(lambda: bench.task("a").reason and bench.task("b").reason)
     bench.submit("c")
     bench.submit("fine", port="P2")
     bench.reach("fine", "delivered")
-    assert bench.task("c").reason == "waiting: P1 is not being reached"
+    assert bench.task("c").reason == "waiting: P1 is blocked"
     bench.unreachable = set()
     bench.run_until(lambda: not bench.dispatcher.open_bags)
 
 
 @pytest.mark.parametrize(("stall_s", "short_m"), [(10, 1), (10, 3), (50, 1)], ids=["stalled", "far off", "overtaken"])
-@pytest.mark.parametrize(("station", "why"), [("C1", "after 2 failed trips"), ("P1", "aboard")])
+@pytest.mark.parametrize(("station", "why"), [("C1", "waiting: C1 is blocked"), ("P1", "P1 is blocked")])
 def test_robots_do_not_take_turns_at_an_unseen_obstacle_for_ever(station, why, stall_s, short_m):
     bench = Bench(THREE_ROBOTS.replace("W", "."), stall_s=stall_s, max_attempts=2)
     bench.obstructed = {station: short_m}
     for bag in "abc":
         bench.submit(bag)
     bench.run_until(lambda: bench.warnings, limit_s=150)
-    assert f"did not reach {station}: robots have tried" in bench.warnings[0]
+    assert f"robots have tried to reach {station}" in bench.warnings[0]
     bench.run_until(lambda: all(why in bench.task(bag).reason for bag in "abc"), limit_s=900)
 
 

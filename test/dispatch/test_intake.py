@@ -68,10 +68,10 @@ def test_an_amendment_changes_the_port_until_unloading(when, port):
 @pytest.fixture
 def failed():
     bench = Bench(retention_s=50, max_queue=1)
-    bench.unreachable = {"C1"}
+    bench.refused = {"C1"}
     bench.submit("bag")
     bench.reach("bag", "failed")
-    bench.unreachable = set()
+    bench.refused = set()
     return bench
 
 

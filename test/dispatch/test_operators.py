@@ -37,10 +37,10 @@ def test_resolving_a_stranded_bag(bench, resolution, state, robot):
 
 
 def test_a_failed_bag_can_be_tried_again(bench):
-    bench.unreachable = {"C2"}
+    bench.refused = {"C2"}
     bench.submit("hard", "C2")
     bench.reach("hard", "failed")
-    bench.unreachable = set()
+    bench.refused = set()
     assert bench.order("resolve", "hard", "retry").ok
     bench.run_until(lambda: not bench.dispatcher.open_bags)
     snapshot = bench.dispatcher.snapshot()

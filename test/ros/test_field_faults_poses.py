@@ -8,12 +8,13 @@ pytestmark = pytest.mark.ros
 pytest.importorskip("rclpy")
 
 from builtin_interfaces.msg import Time  # noqa: E402
-from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped  # noqa: E402
+from geometry_msgs.msg import PoseWithCovarianceStamped  # noqa: E402
 from rosgraph_msgs.msg import Clock  # noqa: E402
 from tf2_msgs.msg import TFMessage  # noqa: E402
 
 from amr_task_allocator.ros import topics  # noqa: E402
 from amr_task_allocator.site.model import Pose  # noqa: E402
+from support.driving_robots import transform  # noqa: E402
 from support.hall import spots, write_hall  # noqa: E402
 from support.scripted_robots import fill_pose  # noqa: E402
 
@@ -25,13 +26,6 @@ def set_clock(hall, time_s):
     timer = hall.probe.node.create_timer(0.02, lambda: publisher.publish(message))
     hall.until(lambda: hall.state and hall.state["time"] == pytest.approx(time_s, abs=1e-6))
     hall.probe.node.destroy_timer(timer)
-
-
-def transform(parent, child, *pose):
-    message = TransformStamped(child_frame_id=child)
-    message.header.frame_id = parent
-    fill_pose(message.transform.translation, message.transform.rotation, pose)
-    return message
 
 
 def test_a_near_but_silent_robot_loses_its_queue_to_a_far_one_and_rejoins_when_it_reports(hall):

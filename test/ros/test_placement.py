@@ -55,3 +55,20 @@ def test_a_pose_composed_with_its_inverse_is_the_origin():
     for _ in range(100):
         pose = Pose(*(chance.uniform(-9, 9) for _ in range(3)))
         assert compose(pose, invert(pose)) == pytest.approx((0, 0, 0), abs=1e-9)
+
+
+def test_stamped_tf_down_to_the_base_wins_over_the_odometry_topic():
+    robot, tree = placed()
+    tree.add(Transform("map", "odom", Pose(1, 1, 0)), 11.0)
+    tree.add(Transform("odom", "base_footprint", Pose(2, 0, 0)), 10.0)
+    tree.add(Transform("base_footprint", "base_link", Pose(0.1, 0, 0)))
+    assert robot.see_odometry(odometry(7, stamp_s=9.9)) == pytest.approx((3.1, 1, 0))
+    assert (robot.stamp_s, robot.by_odometry) == (10.0, pytest.approx((8, 1, 0)))
+
+
+@pytest.mark.parametrize(("stamps_s", "is_stale"), [((11, 12), False), ((11, 13), True), ((99, 3), True)])
+def test_a_transform_that_stops_coming_leaves_the_last_good_pose(stamps_s, is_stale):
+    robot, tree = placed()
+    tree.add(Transform("map", "odom", Pose(1, 1, 0)), stamps_s[0])
+    robot.see_odometry(odometry(1, stamp_s=stamps_s[0] - 1))
+    assert (robot.see_odometry(odometry(0, stamp_s=stamps_s[1])).x, robot.is_stale) == (1 + is_stale, is_stale)

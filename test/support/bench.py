@@ -1,5 +1,6 @@
 """A dispatcher on a bench: robots obey by default, and a test can take over any of them."""
 
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -44,7 +45,11 @@ class Bench:
         self.store = Store(self.site, uses_file=False)
         self.habits, self.placed, self.goals, self.commands = dict(habits or {}), {}, {}, []
         self.unreachable = set()  # every robot aborts a goal to these, 2 m short
+        self.refused = set()  # every robot aborts a goal to these at once
         self.obstructed = {}  # spot -> how many metres short of it every robot comes to a stand, keeping its goal
+        self.failure = ev.Failure.UNKNOWN  # what every abort blames
+        self.late_s = None  # a number stamps the poses, and delays them by that long
+        self.unlocalised, self._past_poses = set(), deque()
         self.batteries = batteries
         self.now_s = self.clock_offset_s = 0.0
         self.restart()
@@ -56,8 +61,7 @@ class Bench:
     def tell(self, *events):
         """Returns the commands that followed at once."""
         seen = len(self.commands)
-        poses = {**self.motion.poses(), **self.placed}
-        events = [ev.PosesSeen({r: pose for r, pose in poses.items() if self.habits.get(r) != "dead"}), *events]
+        events = [self._poses_seen(), *events]
         if self.batteries:
             events.append(ev.BatteriesSeen(self.batteries))
         while events:
@@ -66,6 +70,16 @@ class Bench:
             self.commands += self.step.commands
             events = [reply for command in self.step.commands for reply in self._replies_to(command)]
         return self.commands[seen:]
+
+    def _poses_seen(self):
+        past, late_s = self._past_poses, self.late_s or 0.0
+        past.append((self.now_s, {**self.motion.poses(), **self.placed}))
+        while len(past) > 1 and past[1][0] <= self.now_s - late_s:
+            past.popleft()
+        stamp_s, poses = past[0]
+        poses = {r: pose for r, pose in poses.items() if self.habits.get(r) != "dead" and r not in self.unlocalised}
+        stamps_s = {} if self.late_s is None else dict.fromkeys(poses, stamp_s + self.clock_offset_s)
+        return ev.PosesSeen(poses, stamps_s, self.unlocalised)
 
     def _replies_to(self, command):
         habit = self.habits.get(getattr(command, "robot", None))
@@ -81,14 +95,14 @@ class Bench:
         self.goals[robot] = command
         self.motion.stop(robot)
         replies = [ev.GoalAnswered(robot, command.goal_id, True)]
-        if habit == "aborts":
+        if habit == "aborts" or command.spot.name in self.refused:
             replies.append(self.end_goal(robot, ev.Outcome.ABORTED))
         elif habit is None:
             assert self.motion.go_to(robot, command.spot.pose)
         return replies
 
     def end_goal(self, robot, outcome):
-        return ev.GoalEnded(robot, self.goals.pop(robot).goal_id, outcome)
+        return ev.GoalEnded(robot, self.goals.pop(robot).goal_id, outcome, failure=self.failure)
 
     def afflict(self, robot, habit):
         self.habits[robot] = habit

@@ -56,12 +56,11 @@ class Hall:
     def name(self, topic):
         return f"{self.namespace}/{topic}"
 
-    def build(self, starts=None, **keys):
+    def build(self, starts=None, kind=ScriptedRobot, **keys):
         self.site_path = write_hall(self.folder, starts, **keys)
         self.site = load_site(self.site_path)
         self.robots = {
-            name: ScriptedRobot(self.probe.node, name, robot.start, self.site.spots)
-            for name, robot in self.site.robots.items()
+            name: kind(self.probe.node, name, robot.start, self.site.spots) for name, robot in self.site.robots.items()
         }
         self.probe.node.create_timer(0.05, lambda: [robot.step() for robot in self.robots.values()])
         return list(self.robots.values())

@@ -30,10 +30,10 @@ class _Server(ActionServer):
     def notify_execute(self, goal_handle, execute_callback):
         """A goal costs no task while it waits to be ended."""
 
-    def end(self, handle, how):
+    def end(self, handle, how, error_code):
         def conclude(_):
             getattr(handle, how)()
-            return NavigateToPose.Result()
+            return NavigateToPose.Result(**({"error_code": error_code} if error_code else {}))
 
         super().notify_execute(handle, conclude)
 
@@ -89,12 +89,12 @@ class ScriptedRobot:
             fill_pose(pose.position, pose.orientation, (x, y, self.pose.yaw + turn))
             self.odometry.publish(self._message)
 
-    def end(self, how, goal=None):
+    def end(self, how, goal=None, error_code=0):
         """How: "succeed", "abort" or "canceled"."""
         goal = goal or self.live[-1]
         self.live.remove(goal)
         goal.ended = how
-        self._server.end(goal.handle, how)
+        self._server.end(goal.handle, how, error_code)
 
     def arrive(self):
         self.move(*self.live[-1].pose)
@@ -123,7 +123,7 @@ class ScriptedRobot:
             self.end("abort")
         target = handle.request.pose.pose
         pose = Pose(target.position.x, target.position.y, 2 * math.atan2(target.orientation.z, target.orientation.w))
-        spot = next(name for name, spot in self._spots.items() if spot.pose.distance_m(pose) < 1e-6)
+        spot = next((name for name, spot in self._spots.items() if spot.pose.distance_m(pose) < 1e-6), "aside")
         handle.execute()
         self.live.append(Goal(spot, pose, handle))
         self.goals.append(self.live[-1])

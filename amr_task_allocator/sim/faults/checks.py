@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from amr_task_allocator.dispatch.commands import GoTo
+from amr_task_allocator.dispatch.commands import GoTo, Step
+from amr_task_allocator.dispatch.events import Event, Order, PosesSeen
 from amr_task_allocator.dispatch.snapshot import Snapshot
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
 from amr_task_allocator.sim.faults.baggage import require
 from amr_task_allocator.sim.faults.robots import Robots
 from amr_task_allocator.sim.faults.store import Store
 from amr_task_allocator.site.model import Site
+
+CARRIED_WITHIN_S = 3.0  # of an order
 
 
 def check_bags(snapshot: Snapshot, journal: Mapping[str, Task], promised: Iterable[str]) -> None:
@@ -76,3 +80,31 @@ def check_early_goals(goals: Iterable[GoTo], unwritten: Mapping[str, Task], jour
             stored = journal[bag_id]
             is_stored = (stored.picked_up_s, stored.ended_s) == (task.picked_up_s, task.ended_s)
             require(is_stored, f"{task.robot} is sent on before the hand-over of bag {bag_id} is on disk")
+
+
+class DoubtCheck:
+    """A robot that was seen to jump is not driven, unless an operator may have carried it."""
+
+    def __init__(self) -> None:
+        self._true_s: dict[str, float] = {}  # the stamp of each robot's last pose, if that was true and believed
+        self._jumped: set[str] = set()
+        self._ordered_s = -math.inf
+
+    def check(self, now_s: float, events: list[Event], step: Step, snapshot: Snapshot, false: set[str]) -> None:
+        seen = events[0]
+        assert isinstance(seen, PosesSeen)
+        for robot in snapshot.robots:
+            if (stamp_s := seen.stamps_s.get(robot.name)) is None:
+                continue
+            if robot.name not in false:
+                self._jumped.discard(robot.name)
+            elif 0 <= stamp_s - self._true_s.get(robot.name, -math.inf) <= 1.0:
+                self._jumped.add(robot.name)
+            is_sound = robot.name not in false and robot.pose == seen.poses[robot.name]
+            self._true_s[robot.name] = stamp_s if is_sound else -math.inf
+        if snapshot.paused or any(isinstance(event, Order) for event in events):
+            self._ordered_s = now_s
+        if now_s <= self._ordered_s + CARRIED_WITHIN_S:
+            self._jumped.clear()
+        for command in step.commands:
+            require(not isinstance(command, GoTo) or command.robot not in self._jumped, f"a lost robot gets {command}")

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import random
+from collections import deque
 
 from amr_task_allocator.dispatch.commands import GoTo, Stop
-from amr_task_allocator.dispatch.events import Event, GoalAnswered, GoalEnded, Outcome, Stopped
+from amr_task_allocator.dispatch.events import Event, Failure, GoalAnswered, GoalEnded, Outcome, PosesSeen, Stopped
+from amr_task_allocator.sim.faults.hall import WIDTH_M
 from amr_task_allocator.sim.faults.network import Network
 from amr_task_allocator.sim.faults.scenario import Fault, Scenario
 from amr_task_allocator.sim.point_motion import PointMotion
@@ -14,6 +16,8 @@ from amr_task_allocator.site.model import Pose
 DEAF = {Fault.NO_SERVER, Fault.CUT_OFF, Fault.DEAD}
 UNSEEN = {Fault.MUTE, Fault.CUT_OFF, Fault.DEAD}
 EARLY_ENDS = {Fault.ABORTS: Outcome.ABORTED, Fault.LIES: Outcome.SUCCEEDED, Fault.BABBLES: Outcome.UNKNOWN}
+BLAMES = {Fault.BLAMES_ITSELF: (Failure.ROBOT,), Fault.BLOCKED: (Failure.WAY, Failure.GOAL)}
+LATE_S = 2.0
 
 
 class Robots:
@@ -24,10 +28,12 @@ class Robots:
         self.deaf_since_s: dict[str, float] = {}  # from the first command that it missed
         self._faults: dict[str, Fault] = {}
         self._orphaned: set[str] = set()  # their goals' sender has crashed
+        self._past: deque[tuple[float, dict[str, Pose]]] = deque()
+        self._sent_s: dict[str, float] = {}  # the stamp of each robot's newest pose
+        self.misplaced: set[str] = set()  # their newest poses are false
         self._now_s = 0.0
 
-    def advance(self, now_s: float) -> dict[str, Pose]:
-        """Returns the poses that reach the allocator."""
+    def advance(self, now_s: float) -> None:
         has_moved_on, self._now_s = now_s > self._now_s, now_s
         for robot, _ in self.motion.advance(now_s):
             self._end(robot, Outcome.SUCCEEDED)
@@ -42,11 +48,32 @@ class Robots:
                 del self.goals[robot]
             elif fault in EARLY_ENDS and has_moved_on and self._rng.random() < 0.5:
                 self._end(robot, EARLY_ENDS[fault])
+            elif fault in BLAMES and has_moved_on and self._rng.random() < 0.5:
+                self._end(robot, Outcome.ABORTED, self._rng.choice(BLAMES[fault]))
             elif fault is Fault.STUCK:
                 self.motion.stop(robot)
             elif before.get(robot) is Fault.STUCK:
                 self.motion.go_to(robot, goal.spot.pose)
-        return {robot: pose for robot, pose in self.motion.poses().items() if self._faults.get(robot) not in UNSEEN}
+
+    def report(self, clock_s: float) -> PosesSeen:
+        """The poses that reach the allocator, whose clock read `clock_s` at time 0."""
+        now_s, past = self._now_s, self._past
+        past.append((now_s, dict(self.motion.poses())))
+        while len(past) > 1 and past[1][0] <= now_s - LATE_S:
+            past.popleft()
+        poses, stamps_s, unlocalised = {}, {}, []
+        for robot in self.motion.poses():
+            fault = self._faults.get(robot)
+            time_s, true_poses = past[0 if fault is Fault.LATE else -1]
+            if fault is Fault.UNLOCALISED:
+                unlocalised.append(robot)
+            elif fault not in UNSEEN and time_s >= self._sent_s.get(robot, 0.0):
+                x, y, yaw = true_poses[robot]
+                is_false = fault is Fault.MISPLACED or (fault is Fault.FLICKERS and now_s % 2 < 1)
+                (self.misplaced.add if is_false else self.misplaced.discard)(robot)
+                poses[robot] = Pose((x + WIDTH_M / 2) % WIDTH_M, y, yaw) if is_false else true_poses[robot]
+                stamps_s[robot], self._sent_s[robot] = clock_s + time_s, time_s
+        return PosesSeen(poses, stamps_s, unlocalised)
 
     def command(self, command: GoTo | Stop) -> None:
         robot, fault = command.robot, self._faults.get(command.robot)
@@ -76,10 +103,10 @@ class Robots:
         self._orphaned = set(self.goals)
         self._network.drop(lambda event: isinstance(event, GoalAnswered | GoalEnded | Stopped))
 
-    def _end(self, robot: str, outcome: Outcome) -> None:
+    def _end(self, robot: str, outcome: Outcome, failure: Failure = Failure.UNKNOWN) -> None:
         self.motion.stop(robot)
         if (goal := self.goals.pop(robot, None)) is not None and robot not in self._orphaned:
-            self._reply(robot, GoalEnded(robot, goal.goal_id, outcome))
+            self._reply(robot, GoalEnded(robot, goal.goal_id, outcome, failure=failure))
         self._orphaned.discard(robot)
 
     def _reply(self, robot: str, event: Event) -> None:

@@ -26,6 +26,12 @@ class Fault(Enum):
     NO_SERVER = "has lost its action server, but sends odometry"
     CUT_OFF = "hears and says nothing, but drives on"
     DEAD = "has stopped altogether"
+    BLAMES_ITSELF = "aborts goals for a fault of its own"
+    BLOCKED = "aborts goals, blaming its way or its goal"
+    LATE = "sends its poses late"
+    MISPLACED = "reports a place far from where it is"
+    FLICKERS = "reports that place and the true one in turns"
+    UNLOCALISED = "is heard, but has lost its localisation"
 
 
 @dataclass(frozen=True)
@@ -81,9 +87,9 @@ def scenario_for(seed: int) -> Scenario:
         robot, from_s = rng.choice(list(place.site.robots)), when_s() if rng.random() < 0.9 else 0.0
         until_s = min(from_s + rng.choice((1.0, 3.0, 6.0, 15.0, 40.0)), FAULTS_END_S)
         spells.append(Spell(robot, rng.choice(list(Fault)), from_s, until_s))
-    if rng.random() < 0.1:  # the wireless network fails
-        from_s = rng.uniform(0, FAULTS_END_S - OUTAGE_S)
-        spells += [Spell(robot, Fault.CUT_OFF, from_s, from_s + OUTAGE_S) for robot in place.site.robots]
+    if rng.random() < 0.2:  # the wireless network fails, or something that every robot's navigator needs
+        from_s, fault = rng.uniform(0, FAULTS_END_S - OUTAGE_S), rng.choice((Fault.CUT_OFF, Fault.BABBLES))
+        spells += [Spell(robot, fault, from_s, from_s + OUTAGE_S) for robot in place.site.robots]
     happenings = [(when_s(), _happening(rng, place, settings, arrivals)) for _ in range(rng.choice((0, 3, 20)))]
     jumps = [(when_s(), rng.choice((-0.003, -0.5, -60.0, -1000.0, 100.0, 2e4))) for _ in range(rng.choice((0, 0, 3)))]
     return Scenario(

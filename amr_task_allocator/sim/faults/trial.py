@@ -16,6 +16,7 @@ from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
 from amr_task_allocator.sim.battery_pack import BatteryPack
 from amr_task_allocator.sim.faults.baggage import Baggage, Violation, require
 from amr_task_allocator.sim.faults.checks import (
+    DoubtCheck,
     check_bags,
     check_early_goals,
     check_new_goal,
@@ -28,6 +29,7 @@ from amr_task_allocator.sim.faults.scenario import FAULTS_END_S, scenario_for
 from amr_task_allocator.sim.faults.store import Store
 
 TICK_S = 1.0
+CLOCK_START_S = 1000.0
 LONGEST_STEP_S = 3.0
 CLOCK_SLACK_S = 1.5  # jumps shift the allocator's deadlines by up to this
 RESEND_EVERY_S = 7.0
@@ -72,6 +74,7 @@ class _Trial:
         self._promised: set[str] = set()
         self._delivered: set[str] = set()
         self._unexplained_s: dict[str, float] = {}  # since when
+        self._doubts = DoubtCheck()
         self._dispatcher: Dispatcher | None = None
         self._clock_offset_s = self._restart_s = self.now_s = 0.0
         self._is_mended = False
@@ -79,15 +82,16 @@ class _Trial:
 
     def run(self) -> None:
         for _ in range(MOST_STEPS):
-            poses = self._robots.advance(self.now_s)
-            events: list[ev.Event] = [ev.PosesSeen(poses), *self._network.receive(self.now_s), *self._from_people()]
-            if self._batteries and self.now_s > self._batteries.updated_s:
-                self._batteries.update(self.now_s, self._robots.motion)
-                require(self._batteries.lowest > 0, "a battery ran flat")
-                events.append(ev.BatteriesSeen({robot: self._batteries.levels[robot] for robot in poses}))
+            self._robots.advance(self.now_s)
             while self._jumps and self._jumps[0][0] <= self.now_s:
                 self._clock_offset_s += self._jumps.popleft()[1]
                 self.tally["clock jumps"] += 1
+            seen = self._robots.report(CLOCK_START_S + self._clock_offset_s)
+            events: list[ev.Event] = [seen, *self._network.receive(self.now_s), *self._from_people()]
+            if self._batteries and self.now_s > self._batteries.updated_s:
+                self._batteries.update(self.now_s, self._robots.motion)
+                require(self._batteries.lowest > 0, "a battery ran flat")
+                events.append(ev.BatteriesSeen({robot: self._batteries.levels[robot] for robot in seen.poses}))
             if self._dispatcher is None and self.now_s >= self._restart_s:
                 costs, settings = self._scenario.hall.costs, self._scenario.settings
                 self._dispatcher = Dispatcher(costs, settings, self.store.reopen(), longest_step_s=LONGEST_STEP_S)
@@ -121,13 +125,14 @@ class _Trial:
             events += [ev.Order(ev.Verb.RESTORE, robot) for robot in place.site.robots]
             events += [ev.Order(ev.Verb.OPEN, station) for station in place.costs.fields]
         if self.now_s >= FAULTS_END_S:
+            events += [ev.Order(ev.Verb.RESTORE, robot) for robot in sorted(self.store.switches.lost_robots)]
             failed = [task.id for task in self.store.tasks.values() if task.state is State.FAILED]
             require(not failed or self.now_s < CALM_FROM_S, f"bags {failed} failed though nothing was wrong")
             events += [ev.Order(ev.Verb.RESOLVE, bag_id, ev.Resolution.RETRY) for bag_id in failed]
         return events
 
     def _step(self, dispatcher: Dispatcher, events: list[ev.Event]) -> None:
-        stamp_s = 1000.0 + self.now_s + self._clock_offset_s
+        stamp_s = CLOCK_START_S + self.now_s + self._clock_offset_s
         step = dispatcher.handle(stamp_s, *events)
         self._log(events, step)
         crashes = bool(step.changes) and self.now_s < FAULTS_END_S and self._rng.random() < self._scenario.crash_share
@@ -144,6 +149,7 @@ class _Trial:
         snapshot, site = dispatcher.snapshot(), self._scenario.hall.site
         check_bags(snapshot, self.store.tasks, self._promised)
         check_spots(self._robots, self.now_s - dispatcher.settings.goal_response_timeout_s + CLOCK_SLACK_S)
+        self._doubts.check(self.now_s, events, step, snapshot, self._robots.misplaced)
         for command in step.commands:
             if isinstance(command, GoTo):
                 check_new_goal(command, snapshot, site, self.store)
@@ -186,7 +192,7 @@ class _Trial:
     def _crash(self) -> None:
         self._dispatcher, self._restart_s = None, self.now_s + self._rng.choice((0.0, 2.0, 12.0))
         self._robots.lose_sender()
-        self._unexplained_s = {}
+        self._unexplained_s, self._doubts = {}, DoubtCheck()
         self.tally["crashes"] += 1
         if self._trace is not None:
             self._trace(f"{self.now_s:7.2f} CRASH")

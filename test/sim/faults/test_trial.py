@@ -17,6 +17,7 @@ from amr_task_allocator.dispatch import (
     recovery,
     screening,
 )
+from amr_task_allocator.dispatch.doubts import Doubts
 from amr_task_allocator.dispatch.positions import Positions
 from amr_task_allocator.dispatch.reservations import Reservations
 from amr_task_allocator.dispatch.robots import Robot
@@ -135,6 +136,10 @@ def lets_bags_wait_in_silence(patch):
     patch.setattr(Unserved, "review", lambda self: None)
 
 
+def believes_every_pose(patch):
+    patch.setattr(Doubts, "believes", lambda self, robot, pose, stamp_s: not robot.doubt or self.end(robot))
+
+
 @pytest.mark.parametrize(
     ("plant", "symptom"),
     [
@@ -154,6 +159,7 @@ def lets_bags_wait_in_silence(patch):
         (abandons_an_interrupted_hand_over, "drives off"),
         (overlooks_a_robot_that_never_reported, "stands"),
         (lets_bags_wait_in_silence, "does not say why"),
+        (believes_every_pose, "a lost robot"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
