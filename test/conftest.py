@@ -9,7 +9,7 @@ from unittest import mock
 import pytest
 
 from amr_task_allocator.ros.interfaces import require_ros
-from amr_task_allocator.ros.isolation import confine, private_domain
+from amr_task_allocator.ros.isolation import confine, is_quiet, private_domain
 
 sys.path.insert(0, str(Path(__file__).parent))  # for `from support.topic import ...`
 
@@ -56,11 +56,14 @@ def _own_domain_for_ros_tests(request):
 @pytest.fixture
 def ros_domain(monkeypatch, tmp_path):
     """A domain id for this test alone, set in the environment that its nodes and processes inherit."""
+    from support.ros import wait_until
+
     with private_domain() as domain_id:
         monkeypatch.setenv("ROS_DOMAIN_ID", str(domain_id))
         monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros"))
         monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
         yield domain_id
+        wait_until(lambda: is_quiet(domain_id), 10, "the nodes of this test to leave its domain")
 
 
 @pytest.fixture

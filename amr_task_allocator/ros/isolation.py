@@ -4,12 +4,13 @@ import os
 import random
 import socket
 from collections.abc import Iterator, MutableMapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 from amr_task_allocator.errors import JobFailed
 
 # Higher ids map to ports that Linux hands out to other programs; people mostly choose lower ones.
-_DOMAIN_IDS = range(20, 102)
+_DOMAIN_IDS = range(20, 101)
+_PORTS_A_DOMAIN = 250
 
 # Each of these can lead discovery off the machine.
 _REMOTE_SETTINGS = (
@@ -30,7 +31,8 @@ def private_domain() -> Iterator[int]:
     for domain_id in random.SystemRandom().sample(_DOMAIN_IDS, len(_DOMAIN_IDS)):
         # An abstract socket is a lock that leaves no file and ends with its process.
         with socket.socket(socket.AF_UNIX) as claim:
-            if str(domain_id) != own and _bind(claim, f"\0amr_task_allocator.domain.{domain_id}") and _quiet(domain_id):
+            is_ours = str(domain_id) != own and _bind(claim, f"\0amr_task_allocator.domain.{domain_id}")
+            if is_ours and is_quiet(domain_id):
                 yield domain_id
                 return
     raise JobFailed(f"every DDS domain from {_DOMAIN_IDS[0]} to {_DOMAIN_IDS[-1]} is in use on this machine")
@@ -53,14 +55,17 @@ def keep_to_this_machine(environment: MutableMapping[str, str]) -> None:
         environment["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
 
 
-def _quiet(domain_id: int) -> bool:
-    """Whether the domain's discovery ports are free: the multicast one, and those of its first participants."""
-    base = 7400 + 250 * domain_id
-    with ExitStack() as stack:
-        return all(
-            _bind(stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM)), ("127.0.0.1", port))
-            for port in (base, *range(base + 10, base + 26, 2))
-        )
+def is_quiet(domain_id: int) -> bool:
+    """Whether all the domain's ports are free.
+
+    The first few would not do: Fast DDS numbers a process's participants across domains, and the number picks the port.
+    """
+    first = 7400 + _PORTS_A_DOMAIN * domain_id
+    for port in range(first, first + _PORTS_A_DOMAIN):
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as endpoint:
+            if not _bind(endpoint, ("127.0.0.1", port)):
+                return False
+    return True
 
 
 def _bind(endpoint: socket.socket, address: str | tuple[str, int]) -> bool:

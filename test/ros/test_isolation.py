@@ -9,7 +9,7 @@ from amr_task_allocator.ros import isolation
 @pytest.fixture
 def only_domain(monkeypatch):
     """Leave one id to choose from, outside the range in which other tests choose theirs."""
-    monkeypatch.setattr(isolation, "_DOMAIN_IDS", range(215, 233))
+    monkeypatch.setattr(isolation, "_DOMAIN_IDS", range(215, 232))
     with isolation.private_domain() as domain_id:
         monkeypatch.setattr(isolation, "_DOMAIN_IDS", range(domain_id, domain_id + 1))
     return domain_id
@@ -32,9 +32,10 @@ def test_the_users_own_domain_is_never_chosen(only_domain, monkeypatch):
     assert_none_is_free()
 
 
-def test_a_domain_in_which_a_node_listens_is_never_chosen(only_domain):
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as first_participant:
-        first_participant.bind(("127.0.0.1", 7410 + 250 * only_domain))
+@pytest.mark.parametrize("participant", [0, 8, 119])
+def test_a_domain_in_which_a_node_listens_is_never_chosen(only_domain, participant):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 7410 + 250 * only_domain + 2 * participant))
         assert_none_is_free()
 
 

@@ -85,6 +85,7 @@ def test_a_mistake_is_named_with_its_line(read, contents, message):
         read(contents)
 
 
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 def test_a_damaged_file_gives_allowed_values_or_a_message_that_names_it(tmp_path):
     path, refusals = tmp_path / "p.yaml", []
     for seed in range(300):

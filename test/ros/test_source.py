@@ -113,4 +113,5 @@ def test_robots_that_charge_count_as_ready_so_that_bags_need_not_wait_for_them(p
 
     probe.wait_until(all_charge, what=lambda: states[-1:])
     assert {robot["duty"] for robot in states[-1]["robots"]} == {"unavailable"}
-    assert probe.wait_until(feed.poll).is_whole
+    charging_s = states[-1]["time"]  # the feed is another subscriber, and may still hold an earlier state
+    assert probe.wait_until(lambda: (state := feed.poll()) and state.time_s >= charging_s and state).is_whole

@@ -46,8 +46,8 @@ class Process(subprocess.Popen):
             os.killpg(self.pid, signal.SIGINT)
             with suppress(subprocess.TimeoutExpired):
                 self.wait(timeout_s)
-            with suppress(ProcessLookupError):
-                os.killpg(self.pid, signal.SIGKILL)
+        with suppress(ProcessLookupError):  # its children may have outlived it
+            os.killpg(self.pid, signal.SIGKILL)
         return self.wait()
 
 
@@ -115,6 +115,14 @@ class Probe:
         return self
 
     def __exit__(self, *_):
+        from rclpy.action import ActionClient, ActionServer
+
+        nodes = {self.node, *self.executor.get_nodes()}
         self.executor.shutdown()
-        self.node.destroy_node()
+        for node in nodes:
+            # destroy_node leaves action servers and clients, and they would keep the node on the graph.
+            for waitable in list(node.waitables):
+                if isinstance(waitable, (ActionClient, ActionServer)):
+                    waitable.destroy()
+            node.destroy_node()
         self.context.try_shutdown()
