@@ -31,6 +31,7 @@ COMMANDS = {
     "report": Command("write an HTML page about a run"),
     "faults": Command("test the dispatcher against seeded faults"),
     "world": Command("write a Gazebo world for a site"),
+    "nav2-params": Command("write a robot's Nav2 parameter file"),
     "allocator": Command("run the allocator node", needs_ros=True),
     "submit": Command("hand a bag to a running allocator", needs_ros=True),
     "status": Command("show the robots and bags of a running allocator", needs_ros=True),
@@ -78,7 +79,7 @@ def _run(words: list[str], args: argparse.Namespace) -> int:
 
         require_ros()
         words, args.ros_args = _split_ros_arguments(words)
-    module = importlib.import_module(f"amr_task_allocator.cli.{name}")
+    module = importlib.import_module(f"amr_task_allocator.cli.{name.replace('-', '_')}")
     module.add_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     return int(module.run(_parse(parser, words, args)))

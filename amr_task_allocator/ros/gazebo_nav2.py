@@ -1,8 +1,10 @@
-"""One Gazebo robot's Nav2 parameters: the installed release's own, with ours laid over them."""
+"""One robot's Nav2 parameters: the installed release's own, with ours laid over them."""
 
 from __future__ import annotations
 
+import os
 import re
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,12 +14,47 @@ import yaml
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.site.carrier import ACCELERATION_MPS2, BASE_FRAME, TURN_ACCELERATION_RADPS2, Carrier
 from amr_task_allocator.site.model import RobotEntry, Site
-from amr_task_allocator.text import did_you_mean, read_text
+from amr_task_allocator.text import did_you_mean, quoted, read_text
 
+FILE_MARK = "# Written by `amr-fleet nav2-params`"
 _PLACEHOLDER = re.compile(r"<(\w+)>")
 
 
-def nav2_parameters(site: Site, robot: RobotEntry, stock_file: Path, fitted_file: Path) -> dict[str, Any]:
+def installed_stock_file() -> Path | None:
+    """The default parameters of the nav2_bringup that is sourced, if one is."""
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    files = (Path(prefix, "share/nav2_bringup/params/nav2_params.yaml") for prefix in prefixes)
+    return next(filter(Path.is_file, files), None)
+
+
+def parameter_file_text(robot: RobotEntry, parameters: Mapping[str, Any]) -> str:
+    """Every node stands twice: `--params-file` wants it under its namespace, and nav2_bringup adds that itself."""
+    if robot.name in parameters:
+        raise InputError(f"the robot {quoted(robot.name)} has the name of a Nav2 node; rename it in the site file")
+    return (
+        f"{FILE_MARK} for {robot.name}. To change it, change the template and write it again.\n"
+        f"\n# For nodes that are given this file with --params-file, in the namespace /{robot.name}.\n"
+        + yaml.dump({robot.name: parameters}, Dumper=_RosDumper, sort_keys=False, width=sys.maxsize)
+        + "\n# The same, for nav2_bringup's params_file and for nodes without a namespace.\n"
+        + yaml.dump(parameters, Dumper=_RosDumper, sort_keys=False, width=sys.maxsize)
+    )
+
+
+class _RosDumper(yaml.SafeDumper):
+    """ROS refuses aliases, and takes more bare words for numbers and booleans than PyYAML does."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        is_plain = re.fullmatch(r"(?i)(?!inf$|infinity$|nan$)[a-z/][\w/:]+", data)
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style=None if is_plain else '"')
+
+
+_RosDumper.add_representer(str, _RosDumper.represent_str)
+
+
+def nav2_parameters(site: Site, robot: RobotEntry, stock_file: Path | None, fitted_file: Path) -> dict[str, Any]:
     """Not nested under the robot's namespace: Nav2's bringup does that."""
     values = _values(site, robot)
 
@@ -38,7 +75,7 @@ def nav2_parameters(site: Site, robot: RobotEntry, stock_file: Path, fitted_file
             return -value if item.startswith("-") else value
         return _PLACEHOLDER.sub(lambda found: str(values[found[1]]), item)
 
-    return _overlay(_read(stock_file), fill(_read(fitted_file)))
+    return _overlay(_read(stock_file) if stock_file else {}, fill(_read(fitted_file)))
 
 
 def _values(site: Site, robot: RobotEntry) -> dict[str, str | float]:
@@ -48,6 +85,10 @@ def _values(site: Site, robot: RobotEntry) -> dict[str, str | float]:
         "start_yaw": robot.start.yaw,
         "radius": site.robot.radius_m,
         "inflation_radius": site.robot.radius_m + 0.45,
+        "stop_ahead": site.robot.radius_m + 0.2,
+        "stop_behind": site.robot.radius_m + 0.05,
+        "slow_ahead": site.robot.radius_m + 0.2 + site.robot.speed_mps,  # a second's drive before the stop
+        "slow_aside": site.robot.radius_m + 0.2,
         "speed": site.robot.speed_mps,
         "turn_rate": site.robot.turn_rate_radps,
         "acceleration": ACCELERATION_MPS2,
@@ -57,9 +98,10 @@ def _values(site: Site, robot: RobotEntry) -> dict[str, str | float]:
     return {
         "namespace": f"/{robot.name}",
         "robot_namespace": f"/{robot.name}",  # Nav2's own word for it
+        "map": str(site.map_path.resolve()) if site.map_path else "",
         "base_frame": BASE_FRAME,
         "allow_unknown": site.floor.allow_unknown,
-        **{name: float(value) for name, value in numbers.items()},
+        **{name: round(float(value), 6) for name, value in numbers.items()},
     }
 
 

@@ -18,9 +18,9 @@ from support.ros import wait_until
 from support.sites import CONFIG, shipped_site, write_site
 
 STOCK_NAV2 = """
-amcl: {ros__parameters: {alpha1: 0.2, base_frame_id: base_footprint}}
+amcl: {ros__parameters: {alpha5: 0.2, base_frame_id: base_footprint}}
 controller_server: {ros__parameters: {FollowPath: {plugin: "nav2_mppi_controller::MPPIController", batch_size: 2000}}}
-docking_server: {ros__parameters: {dock_plugins: [dock]}}
+waypoint_follower: {ros__parameters: {loop_rate: 20}}
 """
 
 
@@ -116,8 +116,8 @@ def test_each_robot_gets_a_nav2_fitted_to_it(plan_for):
         assert amcl["set_initial_pose"] and [amcl["initial_pose"][key] for key in ("x", "y", "yaw")] == list(
             robot.start
         )
-        assert (amcl["alpha1"], amcl["base_frame_id"]) == (0.2, "base_link")
-        assert nodes["docking_server"] == {"dock_plugins": ["dock"]}
+        assert (amcl["alpha5"], amcl["base_frame_id"]) == (0.2, "base_link")
+        assert nodes["waypoint_follower"] == {"loop_rate": 20}
         assert "batch_size" not in nodes["controller_server"]["FollowPath"]
         assert str(nodes["velocity_smoother"]["min_velocity"]) == "[-1.0, 0.0, -2.0]"
         assert nodes["planner_server"]["GridBased"]["allow_unknown"] is False
