@@ -33,6 +33,14 @@ from amr_task_allocator.views.study_plots_sizing import save_sizing_plot
 ENOUGH_BAGS = 1500  # a short demand is drawn several times, so that one lucky hour does not decide
 MOST_DEFAULT_RUNS = 10
 MOST_RUNS = 1000
+_ASK_SOLID = "For robots that steer round each other, use --motion solid"
+_ASK_NAV2 = "For Nav2 robots, which are slower, use --motion nav2"
+ROBOT_KINDS = {
+    "free": f"This is for points that never meet or queue. {_ASK_SOLID}. {_ASK_NAV2}.",
+    "queued": f"This is for points that queue at stations but never meet. {_ASK_SOLID}. {_ASK_NAV2}.",
+    "solid": f"This is for robots that steer round each other, as the built-in navigator's do. {_ASK_NAV2}.",
+    "nav2": f"This is for Nav2 robots, which see each other only as obstacles. {_ASK_SOLID}.",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,6 +79,7 @@ def run(args: argparse.Namespace) -> int:
         "advice": limit.text,
         "policy": settings.policy,
         "motion": options.motion,
+        "robot_kind": ROBOT_KINDS[options.motion],
         "seed": args.seed,
         "runs": len(demands),
         "load": {**asdict(sizing.load), "robots": sizing.load.robots},
@@ -78,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
         "rough_trials": [trial.summary() for trial in sizing.rough_trials],
         "plot": args.png,
     }
-    emit(args, data, f"{_text(sizing, settings.policy)}\n{limit.text}\nPlot: {args.png}")
+    emit(args, data, f"{_text(sizing, settings.policy)}\n{ROBOT_KINDS[options.motion]}\n{limit.text}\nPlot: {args.png}")
     save_sizing_plot(sizing, args.png)
     return 0 if best else 1
 

@@ -36,6 +36,7 @@ def test_size_uses_solid_robots_and_plots(tmp_path):
     )
     found = json.loads(done.stdout)
     assert (done.returncode, found["motion"], found["target"]) == (0, "solid", {"share": 0.85, "wait_s": 40})
+    assert "--motion nav2" in found["robot_kind"]
     assert found["robots"] == min(trial["robots"] for trial in found["trials"] if trial["passes"])
     assert Image.open(tmp_path / "fleet-size.png").width > 600
 
