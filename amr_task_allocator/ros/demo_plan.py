@@ -71,6 +71,7 @@ def plan_demo(given: Mapping[str, object], folder: Path, journal: Path | None = 
             **fleet,
             "use_sim_time": True,
             "policy": options["policy"],
+            "right_of_way": False,  # the loopback robots have no bodies
             "journal": str(journal),
             "state_period_s": min(max(lead_s / options["speedup"] / 3, 0.02), 0.2),  # it paces the clock
             "goal_response_timeout_s": min(max(_ANSWER_WALL_S * options["speedup"], 5.0), 600.0),

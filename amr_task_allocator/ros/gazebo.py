@@ -94,9 +94,10 @@ def prepare(given: Mapping[str, str], folder: Path, distribution: str, find_shar
     bridge_file = _write(folder / "bridge.yaml", bridge_entries(site, nav2=nav2, stamped=stamped))
     # A journal of its own: Gazebo starts afresh each time, and must never resume or add to a real fleet's.
     journal = {"journal": str(folder / "journal.sqlite")}
+    manners = {} if nav2 else {"right_of_way": False}  # the built-in navigator's robots give way by themselves
     programs = [
         Program("ros_gz_bridge", "parameter_bridge", [{"config_file": bridge_file}]),
-        Program(PACKAGE, "allocator", [str(_file(given, "params_file")), fleet | journal]),
+        Program(PACKAGE, "allocator", [str(_file(given, "params_file")), fleet | journal | manners]),
     ]
     warnings = []
     if nav2:

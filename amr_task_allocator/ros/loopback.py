@@ -1,4 +1,7 @@
-"""The loopback fleet: one node that stands in for every robot of a site. The robots are points on A* paths."""
+"""The loopback fleet: one node that stands in for every robot of a site.
+
+The robots drive as `--motion nav2` has them, but know exactly where they are, and pass through one another.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,8 @@ from amr_task_allocator.ros.parameter_table import Spec
 from amr_task_allocator.ros.polling import PollingNode
 from amr_task_allocator.ros.startup import stop_on_signal
 from amr_task_allocator.sim.battery_pack import BatteryPack
-from amr_task_allocator.sim.point_motion import PointMotion
+from amr_task_allocator.sim.nav2.costmap import Model
+from amr_task_allocator.sim.nav2.motion import Nav2Motion
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.site.loader import load_site
 from amr_task_allocator.text import did_you_mean, quoted
@@ -37,7 +41,9 @@ PARAMETERS = (
 )
 FAULTS = Spec("faults", "", f"Such as 'amr02=abort,amr05=stuck'; it may be changed live. Faults: {', '.join(Fault)}.")
 _SLOWEST_TICK_S, _FASTEST_TICK_S = 0.05, 0.01  # of wall time
-_FEEDBACK_PERIOD_S = 2.0
+_FEEDBACK_PERIOD_S = 0.05  # as Nav2 under config/nav2.yaml, in real time
+_FEEDBACK_ROBOTS = 10  # a larger fleet shares the feedback of so many, to spare the processor
+_BATTERY_PERIOD_S = 2.0
 
 
 class LoopbackFleet:
@@ -46,7 +52,9 @@ class LoopbackFleet:
         site = with_fleet(site, values["robots"] or len(site.robots))
         self._node, self._speedup, self._odom_period_s = node, values["speedup"], 1 / values["odom_rate_hz"]
         self.period_s = min(max(self._odom_period_s / self._speedup, _FASTEST_TICK_S), _SLOWEST_TICK_S)
-        self._motion = PointMotion(site)
+        self._motion = Nav2Motion(site, model=Model.of(site.robot).without_body())
+        thinning = max(self._speedup, 1) * max(len(site.robots) / _FEEDBACK_ROBOTS, 1)
+        self._feedback_period_s = _FEEDBACK_PERIOD_S * thinning
         self._robots = {name: LoopbackRobot(node, site, name, self._motion) for name in site.robots}
         self._batteries = BatteryPack(site, site.battery, values["battery_level"]) if site.battery else None
         self._faults: dict[str, Fault] = {}
@@ -54,7 +62,7 @@ class LoopbackFleet:
         if self._paced:
             self._states = StateFeed(node)
             self._clock_out = node.create_publisher(Clock, "/clock", 1)
-        self._now_s = self._odom_due_s = self._fed_back_s = 0.0
+        self._now_s = self._odom_due_s = self._feedback_due_s = 0.0
         self._odom_wall_s = -math.inf
         self._outer_s = self._read_outer_clock()
         descriptor = ParameterDescriptor(description=FAULTS.description, dynamic_typing=True)
@@ -67,24 +75,25 @@ class LoopbackFleet:
         self._now_s += self._time_passed_s()
         for name, arrived in self._motion.advance(self._now_s):
             self._robots[name].end_goal(arrived)
+        for name in self._motion.recovering:
+            self._robots[name].recoveries += 1
         stamp = Time(nanoseconds=round(1e9 * (self._now_s if self._paced else self._outer_s))).to_msg()
         # Also while the clock stands still, or an allocator that has just started would never hear of the robots.
         odometry_due = self._now_s >= self._odom_due_s or time.monotonic() - self._odom_wall_s > 1.0
         if odometry_due:
             self._odom_due_s = max(self._odom_due_s + self._odom_period_s, self._now_s)
             self._odom_wall_s = time.monotonic()
-        poses = self._motion.poses()
-        for name, robot in self._robots.items():
-            robot.report(poses[name], stamp, self._now_s, odometry_due)
-        if (period_s := self._now_s - self._fed_back_s) >= _FEEDBACK_PERIOD_S:
-            self._fed_back_s = self._now_s
-            for name, robot in self._robots.items():
-                robot.send_feedback(poses[name], stamp, period_s)
-            if self._batteries:
-                self._batteries.update(self._now_s, self._motion)
-                for name, level in self._batteries.levels.items():
-                    self._robots[name].send_battery(level, stamp)
-                    self._apply_fault(name)
+        if feedback_due := self._now_s >= self._feedback_due_s:
+            self._feedback_due_s = max(self._feedback_due_s + self._feedback_period_s, self._now_s)
+        for name, pose in self._motion.poses().items():
+            if feedback_due or name in self._motion.recovering:
+                self._robots[name].send_feedback(pose, stamp)
+            self._robots[name].report(pose, stamp, odometry_due)
+        if self._batteries and self._now_s >= self._batteries.updated_s + _BATTERY_PERIOD_S:
+            self._batteries.update(self._now_s, self._motion)
+            for name, level in self._batteries.levels.items():
+                self._robots[name].send_battery(level, stamp)
+                self._apply_fault(name)
         if self._paced:  # last, so that nobody sees a time whose odometry is still to come
             self._clock_out.publish(Clock(clock=stamp))
 

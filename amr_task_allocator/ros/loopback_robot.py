@@ -14,13 +14,10 @@ from rclpy.node import Node
 from sensor_msgs.msg import BatteryState
 
 from amr_task_allocator.ros.loopback_server import GoalServer
-from amr_task_allocator.sim.point_motion import PointMotion
+from amr_task_allocator.sim.nav2.motion import ErrorCode, Nav2Motion
 from amr_task_allocator.site.model import Pose, Site
 
-# Nav2's error codes.
-_FAILED_TO_MAKE_PROGRESS = 105
-_TF_ERROR = 202
-_NO_VALID_PATH = 208
+_TF_ERROR = 202  # Nav2's error code
 
 
 class Fault(str, Enum):
@@ -33,19 +30,18 @@ class Fault(str, Enum):
 
 
 class LoopbackRobot:
-    def __init__(self, node: Node, site: Site, name: str, motion: PointMotion) -> None:
+    def __init__(self, node: Node, site: Site, name: str, motion: Nav2Motion) -> None:
         self.name, entry = name, site.robots[name]
         self._site, self._entry, self._motion = site, entry, motion
         self._fault = Fault.NONE
         self._goal: Pose | None = None
-        self._goal_age_s = 0.0
-        self._arrives_at_driven_s = 0.0
+        self._started_s = 0.0
+        self.recoveries = 0  # on the way to this goal
         self._outcome: tuple[bool, int] | None = None  # arrived, and the error code: for the next tick to report
         self._odometry = Odometry(child_frame_id="base_link")
         self._odometry.header.frame_id = entry.links.odom_frame
         # Odometry in the map's frame is a map position; any other starts at zero.
         self._origin = Pose(0.0, 0.0) if entry.links.odom_frame == entry.links.map_frame else entry.start
-        self._reported = entry.start, 0.0
         self._odometry_out = node.create_publisher(Odometry, entry.links.odom, 10)
         self._gauge_full = site.battery.gauge_full if site.battery else 1.0
         self._battery_out = node.create_publisher(BatteryState, entry.links.battery, 10) if site.battery else None
@@ -57,31 +53,30 @@ class LoopbackRobot:
             self._follow_goal()
 
     def end_goal(self, arrived: bool) -> None:
-        self._outcome = arrived, 0 if arrived else _NO_VALID_PATH
+        self._outcome = arrived, 0 if arrived else self._motion.errors[self.name]
 
     def heed_cancel(self) -> None:
         if self._server.cancel_requested:
             self._motion.stop(self.name)
             self._outcome = False, 0
 
-    def report(self, pose: Pose, stamp: Time, time_s: float, odometry_due: bool) -> None:
+    def report(self, pose: Pose, stamp: Time, odometry_due: bool) -> None:
         """A result always follows odometry from where the robot ended."""
         if (odometry_due or self._outcome) and self._fault is not Fault.SILENT:
-            self._publish_odometry(pose, stamp, time_s)
+            self._publish_odometry(pose, stamp)
         if self._outcome:
             self._server.finish(*self._outcome)
             self._goal = self._outcome = None
 
-    def send_feedback(self, pose: Pose, stamp: Time, period_s: float) -> None:
+    def send_feedback(self, pose: Pose, stamp: Time) -> None:
         if self._goal is None or self._fault is Fault.SILENT:
             return
-        self._goal_age_s += period_s
-        remaining_s = max(self._arrives_at_driven_s - self._motion.driven_s(self.name), 0.0)
-        feedback = NavigateToPose.Feedback(distance_remaining=remaining_s * self._site.robot.speed_mps)
+        remaining_m = self._motion.remaining_m(self.name)
+        feedback = NavigateToPose.Feedback(distance_remaining=remaining_m, number_of_recoveries=self.recoveries)
         feedback.current_pose.header.frame_id, feedback.current_pose.header.stamp = self._entry.links.map_frame, stamp
         _fill(feedback.current_pose.pose, pose)
-        feedback.navigation_time = Duration(seconds=self._goal_age_s).to_msg()
-        feedback.estimated_time_remaining = Duration(seconds=remaining_s).to_msg()
+        feedback.navigation_time = Duration(seconds=self._motion.now_s - self._started_s).to_msg()
+        feedback.estimated_time_remaining = Duration(seconds=remaining_m / self._site.robot.speed_mps).to_msg()
         self._server.report(feedback)
 
     def send_battery(self, level: float, stamp: Time) -> None:
@@ -94,7 +89,8 @@ class LoopbackRobot:
     def _start(self, request: NavigateToPose.Goal) -> None:
         position, q = request.pose.pose.position, request.pose.pose.orientation
         yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
-        self._goal, self._goal_age_s, self._outcome = Pose(position.x, position.y, yaw), 0.0, None
+        self._goal, self._outcome = Pose(position.x, position.y, yaw), None
+        self._started_s, self.recoveries = self._motion.now_s, 0
         in_map = request.pose.header.frame_id.lstrip("/") == self._entry.links.map_frame.lstrip("/")
         if in_map and all(map(math.isfinite, self._goal)):
             self._follow_goal()
@@ -106,28 +102,21 @@ class LoopbackRobot:
         if self._goal is None or self._outcome:
             return
         if self._fault is Fault.NONE:
-            route = self._site.floor.route(self._motion.poses()[self.name], self._goal)
-            if self._motion.go_to(self.name, self._goal) and route is not None:
-                drive_s = route.length_m / self._site.robot.speed_mps
-                self._arrives_at_driven_s = self._motion.driven_s(self.name) + drive_s
-            else:
-                self.end_goal(arrived=False)
+            self._motion.go_to(self.name, self._goal)
             return
         self._motion.stop(self.name)
         if self._fault in (Fault.ABORT, Fault.REJECT):
-            self._outcome = False, _FAILED_TO_MAKE_PROGRESS
+            self._outcome = False, ErrorCode.FAILED_TO_MAKE_PROGRESS
         elif self._fault is Fault.LIE:
             self._outcome = True, 0
 
-    def _publish_odometry(self, pose: Pose, stamp: Time, time_s: float) -> None:
-        (last, last_s), origin = self._reported, self._origin
+    def _publish_odometry(self, pose: Pose, stamp: Time) -> None:
+        origin, twist = self._origin, self._odometry.twist.twist
         cosine, sine, east, north = math.cos(origin.yaw), math.sin(origin.yaw), pose.x - origin.x, pose.y - origin.y
         relative = Pose(cosine * east + sine * north, cosine * north - sine * east, pose.yaw - origin.yaw)
         self._odometry.header.stamp = stamp
         _fill(self._odometry.pose.pose, relative)
-        if time_s > last_s:
-            self._odometry.twist.twist.linear.x = pose.distance_m(last) / (time_s - last_s)
-            self._reported = pose, time_s
+        twist.linear.x, twist.angular.z = self._motion.twist(self.name)
         self._odometry_out.publish(self._odometry)
 
 

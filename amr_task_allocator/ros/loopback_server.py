@@ -51,7 +51,7 @@ class GoalServer(ActionServer):
             return
         result = NavigateToPose.Result()
         if hasattr(result, "error_code"):  # Humble has none
-            result.error_code = error_code
+            result.error_code = int(error_code)
 
         def conclude(_: ServerGoalHandle) -> NavigateToPose.Result:
             if handle.is_cancel_requested:

@@ -5,11 +5,17 @@ import os
 import signal
 import subprocess
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pytest
 
+from amr_task_allocator.cli.main import main
 from amr_task_allocator.resources import share_path
+from amr_task_allocator.sim import engine
+from amr_task_allocator.sim.nav2.costmap import Model
+from amr_task_allocator.sim.nav2.motion import Nav2Motion
+from amr_task_allocator.site.loader import load_site
 from support.ros import AMR_FLEET, wait_until
 
 pytestmark = pytest.mark.ros
@@ -46,7 +52,7 @@ def test_it_delivers_every_bag_and_writes_a_report(tmp_path):
     assert not list(tmp_path.rglob("*.sqlite")), "the user's own journal was touched"
 
 
-def test_it_agrees_with_the_simulator_on_the_same_bags(tmp_path):
+def test_it_agrees_with_the_simulator_on_the_same_bags(tmp_path, monkeypatch, capsys):
     """Tolerance: 5% of the running time and of the mean time to delivery, and 2 s of the mean wait.
 
     The demo hears of each arrival and ends each hand-over up to one tick late, which can also tip a close bid.
@@ -54,7 +60,10 @@ def test_it_agrees_with_the_simulator_on_the_same_bags(tmp_path):
     """
     site, bags = share_path("config/island.yaml"), share_path("config/bags.csv")
     demo = amr_fleet(tmp_path, "demo", "--site", site, "--bags", bags, "--speedup", 8)
-    simulated = amr_fleet(tmp_path, "simulate", "--site", site, "--bags", bags, "--motion", "queued")
+    as_loopback = Model.of(load_site(site).robot).without_body()
+    monkeypatch.setattr(engine, "Nav2Motion", partial(Nav2Motion, model=as_loopback))
+    main(["simulate", "--site", str(site), "--bags", str(bags), "--motion", "nav2", "--no-right-of-way", "--json"])
+    simulated = json.loads(capsys.readouterr().out)
 
     def mean_trip_s(run):
         return sum(bag["delivered_s"] - bag["arrived_s"] for bag in run["bags"]) / len(run["bags"])

@@ -39,7 +39,8 @@ def start_fleet(start_gazebo, processes, probe, tmp_path):
     @contextmanager
     def start(site, world):
         common = {"site": site.path, "robots": len(site.robots), "use_sim_time": True}
-        processes.node("allocator", **common, journal=tmp_path / "journal.sqlite", state_period_s=0.05)
+        journal = tmp_path / "journal.sqlite"
+        processes.node("allocator", **common, journal=journal, right_of_way=False, state_period_s=0.05)
         processes.node("navigator", **common)
         with start_gazebo(world, site.robots) as gazebo:
             bridge = Bridge(gazebo, probe.node, site)

@@ -27,14 +27,15 @@ def hear_events(probe, namespace):
     return events
 
 
-def start_island(processes, probe, site, folder, namespace=None, clock=False, speedup=1, **bags):
+def start_island(processes, probe, site, folder, namespace=None, clock=False, speedup=3, **bags):
     """Returns the task events, and the source, which ends when every bag has."""
     common = {"site": site, "namespace": namespace}
     processes.node("loopback", clock=clock, speedup=speedup, max_lead_s=2, odom_rate_hz=2, **common)
     # Deadlines run on the fast clock, while DDS on a busy machine takes its own time.
     patience = dict.fromkeys(("goal_response_timeout_s", "robot_timeout_s"), 120)
     journal = folder / "journal.sqlite"
-    processes.node("allocator", use_sim_time=clock, state_period_s=0.05, journal=journal, **patience, **common)
+    allocator = {"state_period_s": 0.05, "journal": journal, "right_of_way": False}  # these robots have no bodies
+    processes.node("allocator", use_sim_time=clock, **allocator, **patience, **common)
     events = hear_events(probe, namespace or "")
     return events, processes.node("source", use_sim_time=clock, exit_when_done=True, **bags, **common)
 

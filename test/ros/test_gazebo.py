@@ -62,6 +62,7 @@ def test_by_default_one_navigator_drives_the_sites_robots_with_a_journal_of_its_
     file, values = started["allocator"].parameters
     assert (file, values["site"]) == (str(CONFIG / "allocator.yaml"), str(CONFIG / "small.yaml"))
     assert Path(values["journal"]).parent == tmp_path / "out"
+    assert values["right_of_way"] is False
     assert read(started["rviz2"].arguments[1])["Visualization Manager"]["Views"]["Current"]["X"] == 9.0
     assert not plan.needs_lidars
 

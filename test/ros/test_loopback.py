@@ -8,6 +8,7 @@ pytest.importorskip("rclpy")
 
 from action_msgs.msg import GoalStatus
 from action_msgs.srv import CancelGoal
+from geometry_msgs.msg import Twist
 from nav2_msgs.action import NavigateToPose
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
@@ -80,11 +81,12 @@ def test_it_drives_round_the_wall_with_odometry_that_starts_at_zero(start, probe
     assert robot.odometry[0].header.frame_id == "odom"
     assert robot.ending(robot.send(*BEHIND_THE_WALL))[0] == GoalStatus.STATUS_SUCCEEDED
     # 6 m east and 2 m north are 2 m ahead and 6 m to the right of a robot that faced north.
-    probe.wait_until(lambda: robot.positions()[-1] == pytest.approx((2, -6)), what="odometry at the goal")
+    probe.wait_until(lambda: robot.positions()[-1] == pytest.approx((2, -6), abs=0.15), what="odometry at the goal")
     assert not [ahead for ahead, left in robot.positions() if 3.5 < -left < 4.5 and ahead > 0.5]
-    first = robot.feedback[0]
-    assert first.current_pose.header.frame_id == "map"
-    assert 0 < first.distance_remaining < 7.5
+    turned = robot.odometry[-1].pose.pose.orientation
+    assert 2 * math.atan2(turned.z, turned.w) == pytest.approx(-math.pi / 2, abs=0.35), "the goal faces east"
+    assert robot.feedback[0].current_pose.header.frame_id == "map"
+    assert 6.3 < max(feedback.distance_remaining for feedback in robot.feedback) < 8
     assert robot.process.stop() == 0
 
 
@@ -100,17 +102,33 @@ def test_goals_end_as_they_do_in_nav2(start):
     assert [info.goal_id for info in reply.goals_canceling] == [anyones.goal_id]
     assert robot.ending(anyones)[0] == GoalStatus.STATUS_CANCELED
 
-    for impossible in [(5.5, 3.5), (99.0, 1.5), (math.nan, 1.5), (*BEHIND_THE_WALL, "elsewhere")]:
+    for impossible in [(math.nan, 1.5), (*BEHIND_THE_WALL, "elsewhere")]:
         assert robot.ending(robot.send(*impossible))[0] == GoalStatus.STATUS_ABORTED
 
 
-def test_a_cancelled_robot_stops(start):
-    robot = start(speedup=0.3, odom_rate_hz=100)
+def test_a_goal_in_a_wall_fails_after_recoveries_and_one_off_the_map_at_once(start, probe):
+    robot = start(speedup=20)
+    assert robot.ending(robot.send(99.0, 1.5)) in [(GoalStatus.STATUS_ABORTED, code) for code in (204, None)]
+    assert not any(feedback.number_of_recoveries for feedback in robot.feedback)
+    assert robot.ending(robot.send(5.5, 3.5)) in [(GoalStatus.STATUS_ABORTED, code) for code in (208, None)]
+    probe.wait_until(lambda: robot.feedback[-1].number_of_recoveries >= 12, what="the recoveries in the feedback")
+    assert robot.feedback[-1].navigation_time.sec >= 15
+
+
+def test_a_cancelled_robot_rolls_to_a_stop(start, probe):
+    robot = start(odom_rate_hz=100)
     goal = robot.send(10.5, 1.5)
-    assert not robot.stands_still()
+
+    def speeds_mps():
+        return [message.twist.twist.linear.x for message in robot.odometry]
+
+    probe.wait_until(lambda: speeds_mps()[-1] > 0.7, what="speed")
+    cancelled_at = robot.positions()[-1]
     goal.cancel_goal_async()
     assert robot.ending(goal)[0] == GoalStatus.STATUS_CANCELED
+    probe.wait_until(lambda: speeds_mps()[-1] == 0, what="a halt")
     assert robot.stands_still()
+    assert math.dist(cancelled_at, robot.positions()[-1]) > 0.15
 
 
 def test_a_robot_can_be_made_to_fail_and_to_recover(start):
@@ -137,6 +155,7 @@ def test_a_robot_stops_when_its_battery_is_flat(start, probe):
     assert levels[0] > 0
     result = robot.send(10.5, 3.5).get_result_async()
     probe.wait_until(lambda: levels[-1] == 0, what="a flat battery")
+    probe.wait_until(lambda: robot.odometry[-1].twist.twist == Twist(), what="a halt")
     assert robot.stands_still()
     assert not result.done()
 

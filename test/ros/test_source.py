@@ -105,7 +105,7 @@ def test_robots_that_charge_count_as_ready_so_that_bags_need_not_wait_for_them(p
 
     fleet = {"site": SMALL.with_name("shift.yaml"), "robots": 2}
     processes.node("loopback", battery_level=0.12, **fleet)
-    processes.node("allocator", journal="none", **fleet)
+    processes.node("allocator", journal="none", right_of_way=False, **fleet)
     states, feed = probe.collect_json("fleet/state"), StateFeed(probe.node)
 
     def all_charge():

@@ -7,15 +7,9 @@ import pytest
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.sim.solid_contacts import Contacts
 from amr_task_allocator.sim.solid_motion import TICK_S, SolidMotion
-from amr_task_allocator.site.model import Pose, RobotEntry, RobotLinks, RobotModel
+from amr_task_allocator.site.model import Pose, RobotModel
 from support.grids import drawn_map
-from support.traffic import door_site, drive, roam
-
-
-def placed(site, **starts):
-    return replace(
-        site, robots={name: RobotEntry(name, Pose(*at), RobotLinks.standard(name)) for name, at in starts.items()}
-    )
+from support.traffic import door_site, drive, placed, roam
 
 
 def assert_untouched(motion):

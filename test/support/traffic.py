@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import yaml
@@ -11,7 +12,7 @@ from amr_task_allocator.sim.solid_contacts import Contacts
 from amr_task_allocator.sim.steering import Steering
 from amr_task_allocator.sim.steering_pilot import Pilot
 from amr_task_allocator.site.loader import load_site
-from amr_task_allocator.site.model import Pose
+from amr_task_allocator.site.model import Pose, RobotEntry, RobotLinks
 
 RESOLUTION_M = 0.05
 EAST, NORTH, WEST, SOUTH = 0.0, 1.57, 3.14, -1.57
@@ -59,6 +60,12 @@ def write_door_site(folder, robots=2, door_m=1.1, thickness_m=0.4, walls=None, c
 
 def door_site(folder, **options):
     return load_site(write_door_site(folder, **options))
+
+
+def placed(site, **starts):
+    return replace(
+        site, robots={name: RobotEntry(name, Pose(*at), RobotLinks.standard(name)) for name, at in starts.items()}
+    )
 
 
 def drive(motion, goals, limit_s=120.0, start_s=0.0):

@@ -53,7 +53,7 @@ static PyObject *fill_field(Fleet *f, PyObject *args) {
     const Grid *g = &f->weights;
     const float *weights = g->cells.buf;
     int cell = cell_at(g, goal);
-    if (cell >= 0 && isinf(weights[cell])) cell = lowest_around(g, weights, cell); /* the planner's tolerance */
+    if (cell >= 0 && isinf(weights[cell])) cell = lowest_around(g, weights, cell, 1); /* the planner's tolerance */
     if (!fits(g, &field)) misfit();
     else if (cell >= 0 && isfinite(weights[cell])) flood(f, field.buf, cell, cell_at(g, start), margin_m);
     PyBuffer_Release(&field);
@@ -97,8 +97,7 @@ static void tick(Fleet *f, Point *track) {
 typedef struct { Pose believed, pose; double speed_mps, turn_radps, driven_s, left_m, is_frozen; } Report;
 
 static Report report(const Fleet *f, const Robot *me) {
-    int cell = cell_at(&f->weights, believed(me).at);
-    double left_m = me->phase == FOLLOWING && cell >= 0 ? ((const float *)me->field.buf)[cell] : 0;
+    double left_m = me->phase == FOLLOWING ? path_left_m(me, INFINITY) + me->path_beyond * f->weights.cell_m : 0;
     return (Report){believed(me), me->pose, me->actual.mps, me->actual.radps, me->driven_s, left_m, is_frozen(f, me)};
 }
 

@@ -8,6 +8,7 @@
 #define LEAST_LOOKAHEAD_M 0.4
 #define MOST_LOOKAHEAD_M 1.2
 #define ROTATE_BEYOND_RAD 0.785
+#define MOST_ROTATION_RADPS 2.0 /* any faster, it would overshoot the goal's heading, and its owner would lower this */
 #define TIGHT_TURN_M 0.9  /* it slows on a smaller radius, */
 #define NEAR_OBSTACLE_M 0.6 /* nearer to an obstacle, */
 #define APPROACH_M 0.6    /* and nearer to the goal */
@@ -21,7 +22,7 @@
 static int would_collide(const Fleet *f, const Robot *me, Twist twist, double ahead_m) {
     Pose pose = me->pose;
     double room_m = obstacle_m(f, &me->local, pose.at), reach_m = f->model.footprint_m + LOCAL_CELL_M / 2;
-    if (twist.mps == 0 || room_m > ahead_m + reach_m) return 0;
+    if (!f->model.has_body || twist.mps == 0 || room_m > ahead_m + reach_m) return 0;
     for (double along_m = LOCAL_CELL_M; along_m <= ahead_m; along_m += LOCAL_CELL_M) {
         pose = moved(pose, twist, LOCAL_CELL_M / fabs(twist.mps));
         if (obstacle_m(f, &me->local, pose.at) < least(reach_m, room_m)) return 1;
@@ -45,20 +46,28 @@ static Point carrot(Robot *me, Point here) {
 }
 
 static Twist rotation(const Model *m, const Robot *me, double angle) {
-    double radps = nudged(me->actual.radps, copysign(m->turn_radps, angle), m->turn_accel_radps2 / CONTROL_HZ);
+    double radps = nudged(me->actual.radps, copysign(least(m->turn_radps, MOST_ROTATION_RADPS), angle), m->turn_accel_radps2 / CONTROL_HZ);
     double stoppable_radps = sqrt(2 * m->turn_accel_radps2 * fabs(angle));
     return (Twist){0, fabs(radps) > stoppable_radps ? copysign(stoppable_radps, angle) : radps};
+}
+
+/* Measured only until it is `enough_m`. */
+static double path_left_m(const Robot *me, double enough_m) {
+    double left_m = 0;
+    for (int i = me->path_at + 1; i < me->path_count && left_m < enough_m; i++) left_m += apart_m(me->path[i - 1], me->path[i]);
+    return left_m;
 }
 
 static double regulated_mps(const Fleet *f, const Robot *me, Point here, double curvature) {
     const Model *m = &f->model;
     double room_m = obstacle_m(f, &me->local, me->pose.at), share = least(1, 1 / (fabs(curvature) * TIGHT_TURN_M));
     if (room_m < m->inflation_m) share = least(share, most(room_m, m->footprint_m) / NEAR_OBSTACLE_M);
-    double mps = most(share * m->speed_mps, LEAST_REGULATED_MPS), left_m = 0;
-    for (int i = me->path_at + 1; i < me->path_count && left_m < APPROACH_M; i++) left_m += apart_m(me->path[i - 1], me->path[i]);
+    double mps = most(share * m->speed_mps, LEAST_REGULATED_MPS);
+    /* Pure pursuit would overshoot with a fast robot, whose owner would tune it. Here it brakes at half its limit. */
+    double left_m = path_left_m(me, most(APPROACH_M, mps * mps / m->accel_mps2));
     if (left_m < APPROACH_M)
         mps = least(mps, most(mps * apart_m(here, me->path[me->path_count - 1]) / APPROACH_M, LEAST_APPROACH_MPS));
-    return least(mps, m->speed_mps);
+    return least(least(mps, m->speed_mps), sqrt(m->accel_mps2 * most(left_m, XY_TOLERANCE_M)));
 }
 
 typedef enum { DRIVING, THERE, BLOCKED } Pursuit;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.site.carrier import ACCELERATION_MPS2, TURN_ACCELERATION_RADPS2, Carrier
 from amr_task_allocator.site.model import RobotModel
 
-PLANNING_CELL_M = 0.1  # a finer map is coarsened to about this, for speed
+PLANNING_CELL_M = 0.1  # a finer map is coarsened to about this for speed, and a coarser one refined for smooth paths
 FAR_M = 1000.0
 FIELDS_BYTES = 256 << 20
 
@@ -42,6 +43,10 @@ class Model(NamedTuple):
             inflation_m=robot.radius_m + 0.45,
         )
 
+    def without_body(self) -> Model:
+        """A robot that drives the same, but knows just where it is, and that nothing can block or freeze."""
+        return self._replace(error_m=0.0, error_rad=0.0, has_body=False)
+
 
 class Grid(NamedTuple):
     cells: NDArray[np.float32]
@@ -55,7 +60,11 @@ class Costmap:
     """The walls' part of every robot's costmaps, and the fields of the goals that robots keep coming back to."""
 
     def __init__(self, floor: Floor, model: Model) -> None:
-        grid = floor.map
+        grid, passable = floor.map, floor.passable
+        if (parts := int(grid.resolution_m / PLANNING_CELL_M + 1e-6)) > 1:
+            passable, cells = passable.repeat(parts, 0).repeat(parts, 1), grid.cells.repeat(parts, 0).repeat(parts, 1)
+            grid = replace(grid, cells=cells, resolution_m=grid.resolution_m / parts)
+            floor = Floor(grid, floor.radius_m)
         clearance_m = np.minimum(floor.clearance_m, FAR_M, dtype=np.float32)
         self.clearance = Grid(clearance_m, grid.width, grid.height, grid.resolution_m, grid.origin_m)
         stride = max(1, int(min(PLANNING_CELL_M, floor.radius_m / 2) / grid.resolution_m + 1e-6))
@@ -65,8 +74,8 @@ class Costmap:
             return padded.reshape(padded.shape[0] // stride, stride, -1, stride)
 
         # A door stays open if any of its cells is. A keepout line, which is not inflated, stays shut if any is.
-        is_kept_out = ~floor.passable & (clearance_m > floor.radius_m + grid.resolution_m)
-        is_open = blocks(floor.passable).any(axis=(1, 3)) & ~blocks(is_kept_out).any(axis=(1, 3))
+        is_kept_out = ~passable & (clearance_m > floor.radius_m + grid.resolution_m)
+        is_open = blocks(passable).any(axis=(1, 3)) & ~blocks(is_kept_out).any(axis=(1, 3))
         room_m = blocks(clearance_m).mean(axis=(1, 3))
         inflated = 0.8 * 252 / 50 * np.exp(-3 * np.maximum(room_m - model.footprint_m, 0))  # as planner.h's weight_at
         weights = np.where(is_open, 1 + inflated * (room_m <= model.inflation_m), np.inf).astype(np.float32)

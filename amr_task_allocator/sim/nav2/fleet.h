@@ -25,7 +25,7 @@ typedef struct {
     double speed_mps, turn_radps, accel_mps2, turn_accel_radps2;
     double footprint_m, body_m, inflation_m; /* radii */
     double error_m, error_rad;               /* of localisation: standard deviations, for each axis */
-    int has_body;                            /* without one, a robot neither sees others nor is seen */
+    int has_body;                            /* without one, a robot sees nothing, is not seen and hits nothing */
 } Model;
 
 typedef struct { Point at; int robot; } Mark; /* where another robot was last seen */
@@ -47,7 +47,7 @@ typedef struct {
     Pose goal;
     Py_buffer field; /* the cost of the way to the goal from every cell, with no robots about */
     Point path[PATH_ROOM];
-    int path_at, path_count;
+    int path_at, path_count, path_beyond; /* the last counts the points that found no room */
     double path_yaw; /* the goal's heading when the path was made */
 
     Phase phase;

@@ -63,6 +63,10 @@ class Nav2Motion:
         self._is_active = False
         self._run(1)
 
+    @property
+    def now_s(self) -> float:
+        return self._tick / TICKS_PER_S
+
     def go_to(self, robot: str, goal: Pose) -> bool:
         """Always true: Nav2 takes any goal, and gives its verdict later."""
         self._fleet.go_to(self._index[robot], goal, self._field_to(goal, self.poses()[robot]))
@@ -104,6 +108,15 @@ class Nav2Motion:
 
     def driven_s(self, robot: str) -> float:
         return float(self._reports[self._index[robot], _DRIVEN_S])
+
+    def remaining_m(self, robot: str) -> float:
+        """Along its path; 0 while it follows none."""
+        return float(self._reports[self._index[robot], _LEFT_M])
+
+    def twist(self, robot: str) -> tuple[float, float]:
+        """Its speed in m/s and its turn rate in rad/s."""
+        speed_mps, turn_radps = self._reports[self._index[robot], _TWIST].tolist()
+        return speed_mps, turn_radps
 
     def figures(self) -> dict[str, float]:
         """A frozen robot has something inside its footprint, so that its collision monitor lets it go nowhere."""

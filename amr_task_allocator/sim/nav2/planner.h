@@ -84,10 +84,10 @@ static double sensed_weight(const Fleet *f, const Robot *me, Point p) {
     return is_closed ? INFINITY : weight_at(&f->model, distance_m);
 }
 
-static int lowest_around(const Grid *g, const float *field, int cell) {
-    int lowest = cell;
-    for (int i = 0; i < 9; i++) {
-        int other = cell_beside(g, cell, i % 3 - 1, i / 3 - 1);
+static int lowest_around(const Grid *g, const float *field, int cell, int reach) {
+    int lowest = cell, side = 2 * reach + 1;
+    for (int i = 0; i < side * side; i++) {
+        int other = cell_beside(g, cell, i % side - reach, i / side - reach);
         if (other >= 0 && field[other] < field[lowest]) lowest = other;
     }
     return lowest;
@@ -95,6 +95,7 @@ static int lowest_around(const Grid *g, const float *field, int cell) {
 
 static void extend_path(Robot *me, Point p) {
     if (me->path_count < PATH_ROOM) me->path[me->path_count++] = p;
+    else me->path_beyond++;
 }
 
 /* Extends the path down the field to the goal. Returns the field's value at the last obstacle met; infinite if none. */
@@ -104,14 +105,13 @@ static double slide(const Fleet *f, Robot *me, int cell) {
     double met = INFINITY, half_m = g->cell_m / 2;
     Point p = centre_of(g, cell);
     for (int steps = 0; field[cell] > 1.5 * weights[cell] * g->cell_m; steps++) {
-        if (!me->global.count && me->path_count == PATH_ROOM) return met;
         double dx = sampled(g, field, (Point){p.x - half_m, p.y}) - sampled(g, field, (Point){p.x + half_m, p.y});
         double dy = sampled(g, field, (Point){p.x, p.y - half_m}) - sampled(g, field, (Point){p.x, p.y + half_m});
         double scale = g->cell_m / sqrt(dx * dx + dy * dy);
         int next = cell_at(g, p = (Point){p.x + dx * scale, p.y + dy * scale});
         /* Beside a closed cell, and on a ridge, there is no slope to follow. */
         if (next < 0 || !(field[next] < field[cell] || (next == cell && steps % 8))) {
-            if ((next = lowest_around(g, field, cell)) == cell) break;
+            if ((next = lowest_around(g, field, cell, 1)) == cell) break;
             p = centre_of(g, next);
         }
         extend_path(me, p);
@@ -133,7 +133,7 @@ static Visit *visit(Fleet *f, const Robot *me, int cell) {
 static void trace_back(const Fleet *f, Robot *me, int end) {
     int count = 0;
     for (int cell = end; cell >= 0; cell = f->visits[cell].parent) count++;
-    me->path_count = count < PATH_ROOM ? count : PATH_ROOM;
+    me->path_count = count < PATH_ROOM ? count : PATH_ROOM, me->path_beyond = count - me->path_count;
     for (int cell = end; cell >= 0; cell = f->visits[cell].parent)
         if (--count < PATH_ROOM) me->path[count] = centre_of(&f->weights, cell);
     for (int i = 1; i + 1 < me->path_count; i++)
@@ -180,9 +180,11 @@ static int plan(Fleet *f, Robot *me) {
     if (start < 0) return START_OUTSIDE_MAP;
     if (cell_at(g, me->goal.at) < 0) return GOAL_OUTSIDE_MAP;
     if (marks_m(f, &me->global, me->goal.at) < f->model.footprint_m - GOAL_TOLERANCE_M) return NO_VALID_PATH;
-    if (isinf(field[start]) && isinf(field[start = lowest_around(g, field, start)])) return NO_VALID_PATH;
+    /* NavFn opens the robot's own cell, and no more. A robot with no body may have cut deep into a corner. */
+    for (int reach = 1; isinf(field[start]); start = lowest_around(g, field, start, reach++))
+        if (reach > (f->model.has_body ? 1 : 20)) return NO_VALID_PATH;
     Robot draft = *me; /* a plan that fails leaves the old path to be followed */
-    draft.path_at = draft.path_count = 0, draft.path_yaw = me->goal.yaw;
+    draft.path_at = draft.path_count = draft.path_beyond = 0, draft.path_yaw = me->goal.yaw;
     extend_path(&draft, here);
     double met = slide(f, &draft, start);
     if (isfinite(met) && !search(f, &draft, start, met)) return NO_VALID_PATH;

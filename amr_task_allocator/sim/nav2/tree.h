@@ -8,7 +8,7 @@
 #include "planner.h"
 
 #define START_S 0.15  /* from sending a goal to its first plan; measured */
-#define CANCEL_S 0.05 /* from sending a cancel to the controller's stop; measured */
+#define CANCEL_S 0.1  /* from sending a cancel to the controller's stop; measured */
 #define REPLAN_S 1.0
 #define PATIENCE_S 0.3 /* with a collision ahead */
 #define PROGRESS_M 0.5
