@@ -74,6 +74,8 @@ def _robot_status(island: Island, robot: Robot) -> RobotStatus:
 def _trouble(island: Island, robot: Robot) -> str:
     if cause := breakdown(island, robot):
         return cause
+    if robot.jam is not None and robot.jam.is_overdue:
+        return "it is stuck against another robot"
     if robot.rests_until_s is not None:
         return robot.last_failure
     if robot.stalled and robot.at is None:
@@ -91,6 +93,8 @@ def _activity(island: Island, robot: Robot) -> str:
         return f"{HANDOVER_WORDS[robot.handover.action]} at {robot.handover.station.name}"
     if island.switches.paused:
         return "paused"
+    if robot.giving_way is not None:
+        return f"giving way to {robot.giving_way.to}"
     if spot is None or not robot.can_drive:
         return "starting" if island.starting else "stopped"
     if robot.errand is not None:
@@ -109,8 +113,10 @@ def _activity(island: Island, robot: Robot) -> str:
 
 
 def _alarms(island: Island, ledger: Ledger, bags: tuple[BagStatus, ...], cut_off: tuple[str, ...]) -> tuple[str, ...]:
-    alarms = []
+    alarms = [jam.alarm for jam in island.jams if jam.is_overdue]
     for robot in island.fleet:
+        if robot.jam is not None and robot.jam.is_overdue and not breakdown(island, robot):
+            continue
         if robot.load is not None and robot.load.reason:
             alarms.append(f"bag {robot.load.id} is {robot.load.state.value}: {robot.load.reason}")
         elif robot.in_service and (cause := breakdown(island, robot)):
@@ -150,7 +156,7 @@ def _cornered(island: Island) -> list[str]:
     return [
         f"{robot.name} blocks {spot.name}: it has no free parking place or waiting spot to move to"
         for robot in island.fleet
-        if robot.can_drive and robot.goal is None and robot.handover is None and not island.halted
+        if robot.can_drive and robot.goal is None and not (robot.handover or robot.giving_way) and not island.halted
         if island.now_s - robot.moved_s > island.settings.progress_timeout_s
         for spot in robot.covers
         if spot in needed

@@ -175,6 +175,8 @@ class Dispatcher:
 
     def _change_settings(self, settings: Settings) -> None:
         self._island.settings = settings
+        for robot in self._island.fleet:
+            self._island.neighbours.move(robot, robot.pose)
         self._island.forecast.window_s = settings.forecast_window_s
         self._allocation.choose_policy()
         self._stations.survey()

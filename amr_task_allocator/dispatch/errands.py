@@ -6,6 +6,7 @@ import math
 
 from amr_task_allocator.dispatch.island import Island
 from amr_task_allocator.dispatch.ledger import Ledger
+from amr_task_allocator.dispatch.reservations import present_spot
 from amr_task_allocator.dispatch.robots import Robot
 from amr_task_allocator.dispatch.screening import next_stop
 from amr_task_allocator.dispatch.tasks import Task
@@ -54,6 +55,8 @@ class Errands:
                 station = None
         if station is not None:
             obstacle = BLOCKED_PASSAGE if self._is_walled_in(robot) else ""
+        if robot.jam is not None and robot.jam.is_overdue:
+            obstacle = " and ".join(one.name for one in robot.jam.robots) + " are stuck against each other"
         self._ledger.explain(task, obstacle and f"waiting aboard {robot.name}: {obstacle}")
         if obstacle:
             self._ledger.take_back_queue(robot, f"taken from {robot.name}: {obstacle}")
@@ -80,7 +83,7 @@ class Errands:
         """The lane or inspection station that gets the bag on soonest, queues included."""
         island, present = self._island, robot.errand
         if present is not None and present.kind is kind and self._may_use(robot, present):
-            is_granted = robot.at is present or (robot.goal is not None and robot.goal.spot is present)
+            is_granted = present_spot(robot) is present
             is_settled = is_granted or island.now_s < robot.chosen_s + RECHOOSE_EVERY_S
             if is_settled and self._drive_s(robot, present) < math.inf:
                 return present

@@ -41,6 +41,8 @@ class Goals:
     def send(self, robot: Robot, spot: Spot) -> None:
         """Have the robot end up on this spot. Does nothing if it is there or on its way."""
         island, present = self._island, robot.goal
+        if robot.stopping is not None:  # Nav2 may end a new goal together with the one that it is cancelling
+            return
         if present is not None:
             # With one unanswered goal at most, they cannot overtake each other or crowd Nav2's one pending slot.
             if present.spot is spot or not present.accepted:
@@ -70,14 +72,15 @@ class Goals:
         robot.destinations.append(spot)
         island.emit(GoTo(robot.name, robot.goal.id, spot))
 
-    def stop(self, robot: Robot) -> None:
+    def stop(self, robot: Robot, to_give_way: bool = False) -> None:
         """The goal's spot stays held, and the robot gets no new goal, until it answers."""
         if robot.stopping is None:
-            robot.stopping = Stopping(next(self._ids), self._island.now_s, self._island.now_s)
+            robot.stopping = Stopping(next(self._ids), self._island.now_s, self._island.now_s, gives_way=True)
             self._island.emit(Stop(robot.name, robot.stopping.first_id))
             if robot.goal is not None:
                 robot.abandoned_spot, robot.goal = robot.goal.spot, None
-        robot.trip = None
+        if not to_give_way:
+            robot.stopping.gives_way, robot.trip = False, None
 
     def answered(self, event: GoalAnswered) -> None:
         robot = self._island.robots.get(event.robot)
@@ -127,8 +130,8 @@ class Goals:
     def stopped(self, event: Stopped) -> None:
         robot = self._island.robots.get(event.robot)
         if robot is not None and robot.stopping is not None and event.stop_id >= robot.stopping.first_id:
+            self._island.work_changed |= not robot.in_touch
             robot.stopping = robot.old_goal_spot = robot.abandoned_spot = None
-            self._island.work_changed = True
 
     def watch(self, robot: Robot) -> None:
         if robot.goal is not None:

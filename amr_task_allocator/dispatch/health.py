@@ -91,8 +91,11 @@ class Health:
         island, settings = self._island, self._island.settings
         robot.post = robot.charger = None
         island.work_changed = True
+        if robot.jam is not None and blame is not Blame.ROBOT:
+            self._excuse(robot)
+            return
         if spot.is_station and self.blockages.note_failure(robot, spot, cause, blame):
-            robot.stalled, robot.last_failure, robot.rests_until_s = False, "", island.now_s + settings.backoff_s
+            self._excuse(robot)
             for other in island.fleet:
                 if other.errand is spot:
                     other.failures = other.load_failures = 0
@@ -113,6 +116,10 @@ class Health:
             task = robot.queue[0]
             self._fetch_failed(robot, task, cause, blame is Blame.UNKNOWN and spot.name == task.bag.counter)
         self._ledger.take_back_queue(robot, f"taken from {robot.name}: {cause}")
+
+    def _excuse(self, robot: Robot) -> None:
+        robot.stalled, robot.last_failure = False, ""
+        robot.rests_until_s = self._island.now_s + self._island.settings.backoff_s
 
     def _fetch_failed(self, robot: Robot, task: Task, cause: str, spends_attempt: bool) -> None:
         ledger = self._ledger

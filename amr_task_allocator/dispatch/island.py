@@ -9,7 +9,8 @@ from amr_task_allocator.dispatch.blame import Blockage
 from amr_task_allocator.dispatch.clock import Clock
 from amr_task_allocator.dispatch.commands import Command, Notice, Step
 from amr_task_allocator.dispatch.estimates import Estimates
-from amr_task_allocator.dispatch.robots import Robot
+from amr_task_allocator.dispatch.neighbours import Neighbours
+from amr_task_allocator.dispatch.robots import Jam, Robot
 from amr_task_allocator.dispatch.saved import Switches
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.policies.forecast import Forecast
@@ -31,6 +32,9 @@ class Island:
         self.fleet = [Robot(name, index, homes.get(name)) for index, name in enumerate(sorted(self.site.robots))]
         self.robots = {robot.name: robot for robot in self.fleet}
         self.poses: dict[str, Pose] = {}
+        self.neighbours = Neighbours()  # kept only under right of way
+        self.giving_way: set[Robot] = set()
+        self.jams: list[Jam] = []
         self.in_the_way: frozenset[str] = frozenset()  # spots on which a waiting robot would close a passage
         self.blockages: dict[str, Blockage] = {}  # by station
         self.mute_lanes: set[str] = set()  # they gave no verdict on their last bag
@@ -77,6 +81,10 @@ class Island:
     def renew_estimates(self, out_of_use: Mapping[str, str]) -> None:
         self.estimates = Estimates(self.costs, self.settings, out_of_use, self.fleet)
         self.work_changed = True
+
+    @property
+    def has_right_of_way(self) -> bool:
+        return self.settings.right_of_way and self.exclusive_spots
 
     @property
     def halted(self) -> bool:

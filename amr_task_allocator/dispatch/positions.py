@@ -15,6 +15,7 @@ from amr_task_allocator.site.model import Pose, Spot
 
 PROGRESS_M = 0.35  # more than Nav2's recovery backs up
 DRIFT_M = 0.25  # localisation may shift a standing robot by this much
+PACE_S = 0.24  # over which a speed is measured
 LATEST_S = 30.0  # a pose that seems older than this is stamped by another clock than ours
 
 
@@ -64,6 +65,13 @@ class Positions:
                 robot.seen_s -= late_s
             robot.destinations.clear()
             robot.destinations.extend(robot.spots_aimed_at())
+        if island.has_right_of_way:
+            before, before_s = robot.paced or (pose, -math.inf)
+            if (elapsed_s := robot.seen_s - before_s) >= PACE_S:
+                # Along its heading, as the localiser's corrections are mostly across it.
+                ahead_m = (pose.x - before.x) * math.cos(pose.yaw) + (pose.y - before.y) * math.sin(pose.yaw)
+                robot.speed_mps = min(max(ahead_m / elapsed_s, 0.0), 1.2 * island.costs.speed_mps)
+                robot.paced = pose, robot.seen_s
 
     def _hear(self, robot: Robot) -> None:
         island = self._island
@@ -77,6 +85,8 @@ class Positions:
         island = self._island
         robot.pose = island.poses[robot.name] = pose
         robot.cell = island.costs.floor.locate(pose.x, pose.y)
+        if island.has_right_of_way:
+            island.neighbours.move(robot, pose)
         if robot.anchor is None or pose.distance_m(robot.anchor) >= PROGRESS_M:
             island.work_changed |= robot.stalled
             robot.anchor, robot.moved_s, robot.stalled, robot.is_at_fault = pose, island.now_s, False, False
@@ -87,6 +97,7 @@ class Positions:
     def forget(self, robot: Robot) -> None:
         robot.pose = robot.cell = robot.at = robot.last_bound_for = None
         robot.covers = ()
+        self._island.neighbours.move(robot, None)
         self.doubts.end(robot)
         self._island.poses.pop(robot.name, None)
 

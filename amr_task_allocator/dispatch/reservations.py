@@ -31,6 +31,8 @@ def spots_held_by(robot: Robot) -> Iterator[Spot]:
 
 
 def present_spot(robot: Robot) -> Spot | None:
+    if robot.giving_way is not None:
+        return robot.giving_way.bound_for
     return robot.at if robot.goal is None else robot.goal.spot
 
 

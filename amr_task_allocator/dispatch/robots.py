@@ -34,6 +34,31 @@ class Stopping:
     since_s: float
     sent_s: float
     overdue: bool = False
+    gives_way: bool = False  # it only waits for another robot, and stays on duty
+
+
+@dataclass(frozen=True, slots=True)
+class GivingWay:
+    to: str
+    bound_for: Spot | None  # it keeps this meanwhile
+
+
+@dataclass(eq=False, slots=True)
+class Jam:
+    robots: tuple[Robot, Robot]
+    since_s: float
+    is_overdue: bool = False
+    turn: int = -1
+    mover: Robot | None = None
+    aside: Spot | None = None
+
+    @property
+    def alarm(self) -> str:
+        one, other = self.robots
+        assert one.pose is not None
+        bags = "".join(f"; bag {robot.load.id} is aboard {robot.name}" for robot in self.robots if robot.load)
+        place = f"({one.pose.x:.1f}, {one.pose.y:.1f})"
+        return f"{one.name} and {other.name} are stuck against each other at {place}; pause, and part them{bags}"
 
 
 @dataclass(eq=False, slots=True)
@@ -65,6 +90,8 @@ class Robot:
 
     pose: Pose | None = None
     cell: int | None = None
+    speed_mps: float = 0.0
+    paced: tuple[Pose, float] | None = None  # where and when its speed was last measured
     heard_s: float | None = None
     seen_s: float = -math.inf  # when its pose was measured
     stamp_s: float | None = None  # the same by its own clock
@@ -86,6 +113,8 @@ class Robot:
     queued_since_s: float | None = None  # waiting for that station
     gated_since_s: float | None = None  # held at a passage
     gated_until_s: float = -math.inf
+    giving_way: GivingWay | None = None
+    jam: Jam | None = None
 
     goal: Goal | None = None
     trip: tuple[Task, float] | None = None  # the bag that its goals serve, and when the first of them was sent
@@ -119,7 +148,7 @@ class Robot:
     def in_touch(self) -> bool:
         """We know where it is, and that it runs no goal but ours."""
         is_located = not self.silent and self.doubt is None and self.cell is not None and self.heard_s is not None
-        return is_located and self.stopping is None
+        return is_located and (self.stopping is None or (self.stopping.gives_way and not self.stopping.overdue))
 
     @property
     def can_drive(self) -> bool:
@@ -129,6 +158,8 @@ class Robot:
     def is_fit(self) -> bool:
         """Healthy and in service. A stalled robot must move again first, unless it has nowhere to go."""
         if not self.in_service or not self.can_drive or (self.stalled and self.at is None):
+            return False
+        if self.jam is not None and self.jam.is_overdue:
             return False
         return self.load is None or not (self.load.reason or self.failures or self.load_failures)
 
@@ -149,6 +180,8 @@ class Robot:
         for spot in (None if self.goal is None else self.goal.spot, self.old_goal_spot, self.abandoned_spot):
             if spot is not None:
                 yield spot
+        if self.giving_way is not None and self.giving_way.bound_for is not None:
+            yield self.giving_way.bound_for
 
     def is_handing_over_at(self, station: Spot) -> bool:
         """Loading or unloading began here. If a restart or a silence broke it off, the bag may be half across."""
@@ -161,6 +194,6 @@ class Robot:
         """Its class, if it is available at all."""
         if self.load is not None or self.queue:
             return Duty.EXECUTING
-        if self.goal is not None or (self.at is not None and self.at.kind in (Kind.PORT, Kind.INSPECTION)):
+        if self.goal or self.giving_way or (self.at is not None and self.at.kind in (Kind.PORT, Kind.INSPECTION)):
             return Duty.RETURNING
         return Duty.IDLE

@@ -37,7 +37,8 @@ class Stations:
         out_of_use = {name: one.state for name, one in island.blockages.items() if one.probe_s is not None}
         out_of_use.update(dict.fromkeys(self.cut_off, "cut off"))
         for robot in island.fleet if island.exclusive_spots else ():
-            if robot.covers and ((robot.handover and robot.handover.overdue) or breakdown(island, robot)):
+            is_held_up = (robot.handover and robot.handover.overdue) or (robot.jam and robot.jam.is_overdue)
+            if robot.covers and (is_held_up or breakdown(island, robot)):
                 out_of_use.update({spot.name: f"blocked by {robot.name}" for spot in robot.covers if spot.is_station})
         out_of_use.update(dict.fromkeys(island.switches.closed_stations, "closed"))
         if self._stale or out_of_use != island.estimates.out_of_use:

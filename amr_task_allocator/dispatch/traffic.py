@@ -10,6 +10,7 @@ from amr_task_allocator.dispatch.island import Island
 from amr_task_allocator.dispatch.ledger import Ledger
 from amr_task_allocator.dispatch.positions import Positions
 from amr_task_allocator.dispatch.reservations import Reservations
+from amr_task_allocator.dispatch.right_of_way import RightOfWay
 from amr_task_allocator.dispatch.robots import Robot
 from amr_task_allocator.site.model import Spot
 
@@ -23,6 +24,7 @@ class Traffic:
         self._island, self._ledger, self._goals = island, ledger, goals
         self._handovers, self._positions = handovers, positions
         self._errands = Errands(island, ledger)
+        self._right_of_way = RightOfWay(island, ledger)
         self.gates: Gates | None = None
         self.survey()
 
@@ -39,6 +41,7 @@ class Traffic:
             for robot in island.fleet:
                 if robot.goal is not None:
                     self._goals.stop(robot)
+            self._right_of_way.review({})
             return
         movers = []
         for robot in island.fleet:
@@ -52,11 +55,12 @@ class Traffic:
         bound = reservations.share_out(movers)
         if self.gates is not None:
             self._hold_at_gates(self.gates, bound, reservations)
+        self._right_of_way.review(bound)
         for robot, spot in bound.items():
             if spot is not None:
                 self._goals.send(robot, spot)
             elif robot.goal is not None:
-                self._goals.stop(robot)
+                self._goals.stop(robot, to_give_way=robot.giving_way is not None)
 
     def _hold_at_gates(self, gates: Gates, bound: dict[Robot, Spot | None], reservations: Reservations) -> None:
         island = self._island

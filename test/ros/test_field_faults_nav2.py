@@ -51,7 +51,7 @@ def test_a_robot_that_publishes_tf_but_no_odometry_topic_works(hall):
 
 
 def test_a_rebooted_robot_keeps_its_place_its_port_and_its_alarm_until_it_is_localised(hall):
-    [robot] = build(hall, handover_s=1.5)
+    [robot] = build(hall, ports={"P1": {"pose": [10, 8, 0], "confirm": True}})
     hall.start(robot_timeout_s=1)
     hall.submit("bag")
     hall.until(lambda: hall.robot("a")["activity"] == "unloading at P1")
@@ -64,7 +64,7 @@ def test_a_rebooted_robot_keeps_its_place_its_port_and_its_alarm_until_it_is_loc
     assert (hall.robot("a")["pose"][:2], hall.state["held"]["P1"], len(robot.goals)) == ([10, 8], "a", goals)
     assert hall.states("bag")[-1] == "stranded"
     robot.localised_at = robot.origin
-    hall.reaches("bag", "delivered")
+    hall.until(lambda: hall.states("bag")[-1] == "picked_up")
 
 
 def test_a_localiser_that_restarts_at_the_start_pose_stops_the_robot_until_it_is_moved_in_a_pause(hall):

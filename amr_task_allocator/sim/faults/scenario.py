@@ -76,6 +76,7 @@ def scenario_for(seed: int) -> Scenario:
         max_attempts=rng.choice((2, 5)),
         max_backoff_s=8,
         handover_timeout_s=8,
+        right_of_way=rng.random() < 0.5,
     )
     arrivals = _arrivals(rng, place)
 
