@@ -48,7 +48,7 @@ controller_server:
     general_goal_checker:
       plugin: nav2_controller::SimpleGoalChecker
       xy_goal_tolerance: 0.15 # well inside the allocator's arrival_tolerance_m
-      yaw_goal_tolerance: 0.2 # and the site's heading_tolerance_rad
+      yaw_goal_tolerance: 0.25 # and the site's heading_tolerance_rad
     controller_plugins: [FollowPath]
     FollowPath: # pure pursuit, as ten MPPI controllers are too much for one PC
       plugin: nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController
@@ -58,7 +58,7 @@ controller_server:
       min_lookahead_dist: 0.4
       max_lookahead_dist: 1.2
       use_rotate_to_heading: true
-      rotate_to_heading_angular_vel: <turn_rate>
+      rotate_to_heading_angular_vel: <spot_turn_rate>
       max_angular_accel: 3.2 # rad/s^2; it also brakes a turn, which with more overshoots a station's heading
       transform_tolerance: 0.3
 

@@ -91,6 +91,7 @@ def _values(site: Site, robot: RobotEntry) -> dict[str, str | float]:
         "slow_aside": site.robot.radius_m + 0.2,
         "speed": site.robot.speed_mps,
         "turn_rate": site.robot.turn_rate_radps,
+        "spot_turn_rate": min(site.robot.turn_rate_radps, 1.2),  # faster, a busy robot turns past its goal's heading
         "acceleration": ACCELERATION_MPS2,
         "turn_acceleration": TURN_ACCELERATION_RADPS2,
         "lidar_range": Carrier(site.robot).lidar_range_m,

@@ -65,9 +65,10 @@ def test_a_robot_whose_nav2_restarts_at_its_start_pose_stands_until_it_is_reloca
     assert_stands(fleet, robot, 30)
     assert robot.believed.distance_m(robot.body.pose) > 5
     assert any("amr01" in alarm for alarm in fleet.alarms)
-    assert not fleet.doctor()["ok"]
+    while_lost = fleet.doctor()
     relocalise(fleet, robot)
     fleet.assert_all_delivered(120)
+    assert not while_lost["ok"]
 
 
 def test_restarted_navigation_servers_get_their_goal_again_within_seconds(nav2_fleet):
@@ -115,14 +116,13 @@ def test_a_robot_that_succeeds_short_of_its_goal_backs_off_before_it_tries_again
     fleet = nav2_fleet(SMALL, robots=1, nav2=STOCK_TOLERANCES)
     robot, counter = fleet.robots["amr01"], fleet.site.spots["C01"].pose
     fleet.place_obstacle("parcel", counter.x, counter.y, 0.1)
-    fleet.start_nav2()
-    assert "tolerance" in advice(fleet.doctor())
-    fleet.start_allocator()
+    fleet.start()
     fleet.submit("bag", "C01", "P1")
     fleet.wait_until(lambda: robot.body.pose.distance_m(counter) < 0.8, what="the robot to come near C01")
     fleet.wait_until(lambda: robot.body.pose.distance_m(counter) > 1.0, 90, "the robot to back off")
     fleet.remove_obstacle("parcel")
     fleet.assert_all_delivered(200)
+    assert "tolerance" in advice(fleet.doctor())
 
 
 def test_doctor_says_to_restart_a_nav2_that_gave_up_waiting_for_its_pose(nav2_fleet):
