@@ -7,6 +7,7 @@ from typing import Any
 
 from amr_task_allocator.cli.output import emit
 from amr_task_allocator.cli.site_options import add_site_argument, site_from
+from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.text import one_line
@@ -21,6 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--timeout", type=float, default=6.0, metavar="S", help="how long to wait for what is missing (default: 6)"
     )
+    parser.add_argument(
+        "--arrival-tolerance",
+        type=float,
+        metavar="M",
+        help=f"the allocator's arrival_tolerance_m (default: the running one's, or {Settings().arrival_tolerance_m:g})",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -28,10 +35,12 @@ def run(args: argparse.Namespace) -> int:
 
     if not 0 < args.timeout < math.inf:
         raise InputError(f"--timeout must be more than 0 seconds, not {args.timeout:g}")
+    if args.arrival_tolerance is not None and not 0 < args.arrival_tolerance < math.inf:
+        raise InputError(f"--arrival-tolerance must be more than 0 metres, not {args.arrival_tolerance:g}")
     site = site_from(args)
     if args.robots is not None:
         site = with_fleet(site, args.robots)
-    graph, found = examine(site, args.timeout, args.namespace, args.ros_args)
+    graph, found = examine(site, args.timeout, args.namespace, args.ros_args, args.arrival_tolerance)
     blocked = {finding.robot for finding in found if finding.blocks}
     data = {
         "ok": not blocked,

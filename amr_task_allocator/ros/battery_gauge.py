@@ -9,6 +9,7 @@ from amr_task_allocator.ros import cdr, topics
 from amr_task_allocator.ros.polling import Mailbox
 
 _BAD_READINGS_BORNE = 2  # in a row, before the last good level is given up
+_REMEDY = "; mend it or set the site's battery.gauge_full, then restart the allocator"
 
 
 class BatteryGauge:
@@ -16,11 +17,16 @@ class BatteryGauge:
 
     def __init__(self, node: Node, topic: str, gauge_full: float) -> None:
         self.level: float | None = None  # from 0 to 1
-        self.problem = ""  # why its messages give no level
+        self.cause = ""  # why its messages give no level
         self.is_off_scale = False
         self._mailbox = Mailbox(node, BatteryState, topic, topics.NEWEST)
         self._gauge_full = gauge_full
         self._bad_readings = 0
+
+    @property
+    def problem(self) -> str:
+        """The cause, for the allocator's alarm."""
+        return self.cause + _REMEDY if self.is_off_scale else self.cause
 
     def poll(self) -> bool:
         """Whether it has given a level, or a problem, since the last poll."""
@@ -29,13 +35,11 @@ class BatteryGauge:
             return False
         try:
             self.level = cdr.read_battery_level(messages[-1], self._gauge_full)
-            self.problem, self._bad_readings = "", 0
+            self.cause, self._bad_readings = "", 0
         except cdr.Malformed as error:
             self._bad_readings += 1
             self.is_off_scale = isinstance(error, cdr.OffScale)
             if self.level is not None and self._bad_readings <= _BAD_READINGS_BORNE and not self.is_off_scale:
                 return False
-            self.level, self.problem = None, str(error)
-            if self.is_off_scale:
-                self.problem += "; mend it or set the site's battery.gauge_full, then restart the allocator"
+            self.level, self.cause = None, str(error)
         return True

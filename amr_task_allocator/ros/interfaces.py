@@ -106,8 +106,8 @@ def _build_missing() -> None:
     importlib.invalidate_caches()
 
 
-def build_interface_package(name: str, files: Mapping[str, str]) -> None:
-    """Generate a ROS package from interface definitions, given by path, and install it in this environment."""
+def build_interface_package(name: str, files: Mapping[str, str], prefix: Path | None = None) -> None:
+    """Generate a ROS package from interface definitions, given by path. By default it goes into this environment."""
     with tempfile.TemporaryDirectory(prefix=f"{name}-") as folder:
         source, build, staging = (Path(folder, part) for part in ("source", "build", "staging"))
         dependencies = "action_msgs builtin_interfaces geometry_msgs rcl_interfaces std_msgs".split()  # noqa: SIM905
@@ -121,10 +121,10 @@ def build_interface_package(name: str, files: Mapping[str, str]) -> None:
             (source / path).parent.mkdir(parents=True, exist_ok=True)
             (source / path).write_text(text)
         _compile(name, source, build, staging)
-        shutil.copytree(staging / "lib", Path(sys.prefix, "lib"), dirs_exist_ok=True)
-        shutil.copytree(staging / "share", Path(sys.prefix, "share"), dirs_exist_ok=True)
+        shutil.copytree(staging / "lib", Path(prefix or sys.prefix, "lib"), dirs_exist_ok=True)
+        shutil.copytree(staging / "share", Path(prefix or sys.prefix, "share"), dirs_exist_ok=True)
         # The Python package comes last and in one move, so an interrupted build never looks installed.
-        target = Path(sysconfig.get_path("platlib"), name)
+        target = Path(prefix or sysconfig.get_path("platlib"), name)
         shutil.copytree(staging / "python" / name, target.with_suffix(".new"), dirs_exist_ok=True)
         target.with_suffix(".new").rename(target)
 

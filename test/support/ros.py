@@ -92,6 +92,16 @@ class Probe:
         self.node = rclpy.create_node(name, context=self.context, **node_options)
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
+        self._nodes = [self.node]
+
+    def add_node(self, name, namespace, answers=True):
+        """A further node. One that does not answer is on the graph, but is never spun."""
+        import rclpy
+
+        self._nodes.append(rclpy.create_node(name, namespace=namespace, context=self.context))
+        if answers:
+            self.executor.add_node(self._nodes[-1])
+        return self._nodes[-1]
 
     def wait_until(self, condition, timeout_s=60.0, what=""):
         return wait_until(condition, timeout_s, what, idle=lambda: self.executor.spin_once(timeout_sec=0.02))
@@ -117,7 +127,7 @@ class Probe:
     def __exit__(self, *_):
         from rclpy.action import ActionClient, ActionServer
 
-        nodes = {self.node, *self.executor.get_nodes()}
+        nodes = {*self._nodes, *self.executor.get_nodes()}
         self.executor.shutdown()
         for node in nodes:
             # destroy_node leaves action servers and clients, and they would keep the node on the graph.
