@@ -173,11 +173,15 @@ class Goals:
         is_on, off_m = self._is_on(robot, spot), pose.distance_m(spot.pose)
         is_prompt = succeeded_s - goal.sent_s < MISCREDIT_S
         off_rad = abs(math.remainder(pose.yaw - spot.pose.yaw, math.tau))
-        if is_on and (not spot.is_station or off_rad <= (island.site.heading_tolerance_rad or math.inf)):
+        is_settled = robot.seen_s >= succeeded_s + SETTLE_S - TIME_TOLERANCE_S
+        tolerance_rad = island.site.heading_tolerance_rad if spot.is_station else None
+        # Nav2 reports success while the robot is still turning, and it turns on a little.
+        is_facing = tolerance_rad is None or (off_rad <= tolerance_rad and (is_settled or not robot.is_turning))
+        if is_on and is_facing:
             self._arrive(robot, spot)
         elif goal.preempted and not is_on and (is_prompt or self._is_on(robot, goal.preempted)):
             robot.goal = None  # it is sent again, and that is nobody's failure
-        elif island.is_due(succeeded_s + SETTLE_S) and robot.seen_s >= succeeded_s + SETTLE_S - TIME_TOLERANCE_S:
+        elif island.is_due(succeeded_s + SETTLE_S) and is_settled:
             if is_on:
                 self._fail(robot, f"it reported success facing {math.degrees(off_rad):.0f}° off", Blame.ROBOT)
             else:

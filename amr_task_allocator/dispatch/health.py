@@ -13,6 +13,7 @@ from amr_task_allocator.dispatch.tasks import State, Task
 from amr_task_allocator.site.model import Spot
 
 MOST_DISPLACEMENTS = 2
+FEWEST_OWN_FAULTS = 4  # a server that restarts forgets one goal, and rejects those that come while it starts
 
 
 def breakdown(island: Island, robot: Robot) -> str:
@@ -32,8 +33,9 @@ def breakdown(island: Island, robot: Robot) -> str:
         return "its position is not on the map's free floor"
     if robot.displacements > MOST_DISPLACEMENTS:
         return "its position keeps leaving the station during the hand-over; check its localisation"
+    limit = max(island.settings.max_attempts, FEWEST_OWN_FAULTS if robot.last_blame is Blame.ROBOT else 0)
     is_stuck = robot.failures and robot.stalled and robot.at is None
-    if is_stuck or max(robot.failures, robot.load_failures) >= island.settings.max_attempts:
+    if is_stuck or max(robot.failures, robot.load_failures) >= limit:
         return robot.last_failure
     return ""
 
@@ -105,7 +107,7 @@ class Health:
         robot.stalled &= blame is not Blame.ROBOT  # it stood for want of a navigator
         robot.failures += 1
         robot.load_failures += robot.load is not None and spot is robot.errand
-        robot.last_failure = cause
+        robot.last_failure, robot.last_blame = cause, blame
         doublings = min(max(robot.failures, robot.load_failures) - 1, 30)
         rest_s = min(settings.backoff_s * 2.0**doublings, settings.max_backoff_s)
         robot.rests_until_s = island.now_s + rest_s

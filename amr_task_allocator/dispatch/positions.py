@@ -16,6 +16,7 @@ from amr_task_allocator.site.model import Pose, Spot
 PROGRESS_M = 0.35  # more than Nav2's recovery backs up
 DRIFT_M = 0.25  # localisation may shift a standing robot by this much
 PACE_S = 0.24  # over which a speed is measured
+TURNING_RADPS = 0.3
 LATEST_S = 30.0  # a pose that seems older than this is stamped by another clock than ours
 
 
@@ -56,6 +57,11 @@ class Positions:
 
     def _believe(self, robot: Robot, pose: Pose, stamp_s: float | None) -> None:
         island = self._island
+        if stamp_s is None or robot.stamp_s is None or robot.pose is None:
+            robot.is_turning = False
+        elif stamp_s != robot.stamp_s:
+            turned_rad = abs(math.remainder(pose.yaw - robot.pose.yaw, math.tau))
+            robot.is_turning = turned_rad > TURNING_RADPS * (stamp_s - robot.stamp_s)
         if pose is not robot.pose:
             self.place(robot, pose)
         robot.seen_s, robot.stamp_s = island.now_s, stamp_s

@@ -17,6 +17,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from amr_task_allocator.dispatch.courses import Course, Points, corners_to, predict
 from amr_task_allocator.dispatch.island import Island
@@ -157,10 +158,7 @@ class RightOfWay:
         latest_s = np.minimum(ours.late_s[:, None], theirs.late_s)
         if not (is_close & (earliest_s <= np.minimum(latest_s, HORIZON_S))).any():
             return None
-        options = [
-            self._option(one, ours, is_close.any(axis=1), theirs.early_s[is_close.any(axis=0)]),
-            self._option(other, theirs, is_close.any(axis=0), ours.early_s[is_close.any(axis=1)]),
-        ]
+        options = [self._option(one, ours, theirs, is_close), self._option(other, theirs, ours, is_close.T)]
         choice = min(options, key=lambda option: self._reluctance(option, other if option.mover is one else one))
         robot = choice.mover.robot
         if choice.clear_m < 0:
@@ -168,10 +166,12 @@ class RightOfWay:
         spare_m = RESTART_M if robot.giving_way else DECIDES_IN_S * self._island.costs.speed_mps
         return choice.mover if choice.clear_m < spare_m else None
 
-    def _option(self, mover: _Mover, course: Course, is_close: np.ndarray, other_s: Points) -> _Option:
-        first = np.flatnonzero(is_close)[course.along_m[is_close].argmin()]
-        clear_m = course.along_m[first] - BRAKES_IN_S * mover.robot.speed_mps - 0.1
-        return _Option(mover, float(clear_m), max(float(other_s.max()), 0.0) - max(float(course.early_s[first]), 0.0))
+    def _option(self, mover: _Mover, ours: Course, theirs: Course, is_close: NDArray[np.bool_]) -> _Option:
+        our_points, their_points = is_close.nonzero()
+        first = our_points[ours.along_m[our_points].argmin()]
+        clear_m = ours.along_m[first] - BRAKES_IN_S * mover.robot.speed_mps - 0.1
+        wait_s = max(float(theirs.early_s[their_points].max()), 0.0) - max(float(ours.early_s[first]), 0.0)
+        return _Option(mover, float(clear_m), wait_s)
 
     def _reluctance(self, option: _Option, other: _Mover) -> tuple[bool, bool, bool, bool, float]:
         """Of the two, the robot with the lower value gives way."""

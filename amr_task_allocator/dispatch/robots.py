@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from amr_task_allocator.dispatch.blame import Blame
 from amr_task_allocator.dispatch.events import Action
 from amr_task_allocator.dispatch.tasks import Task
 from amr_task_allocator.policies.fleet import Duty
@@ -90,6 +91,7 @@ class Robot:
 
     pose: Pose | None = None
     cell: int | None = None
+    is_turning: bool = False  # between its last two stamped poses
     speed_mps: float = 0.0
     paced: tuple[Pose, float] | None = None  # where and when its speed was last measured
     heard_s: float | None = None
@@ -134,6 +136,7 @@ class Robot:
     load_failures: int = 0  # on the way to its load's next station; reaching a waiting spot does not clear these
     displacements: int = 0  # how often its pose has left the station during its present hand-over
     last_failure: str = ""
+    last_blame: Blame | None = None
     is_at_fault: bool = False  # its navigator has blamed itself, and it has not moved since
     backs_off_from: Pose | None = None  # where it failed; a retry from there would end the same way
     rests_until_s: float | None = None

@@ -59,6 +59,8 @@ class LoopbackFleet:
         self._batteries = BatteryPack(site, site.battery, values["battery_level"]) if site.battery else None
         self._faults: dict[str, Fault] = {}
         self._paced = PacedClock(self._speedup, values["max_lead_s"]) if values["clock"] else None
+        # Stamps in wall time would show speeds that no robot has, and the allocator would call the robots lost.
+        self._outruns_the_clock = self._speedup > 1 and self._paced is None
         if self._paced:
             self._states = StateFeed(node)
             self._clock_out = node.create_publisher(Clock, "/clock", 1)
@@ -88,7 +90,7 @@ class LoopbackFleet:
         for name, pose in self._motion.poses().items():
             if feedback_due or name in self._motion.recovering:
                 self._robots[name].send_feedback(pose, stamp)
-            self._robots[name].report(pose, stamp, odometry_due)
+            self._robots[name].report(pose, Time().to_msg() if self._outruns_the_clock else stamp, odometry_due)
         if self._batteries and self._now_s >= self._batteries.updated_s + _BATTERY_PERIOD_S:
             self._batteries.update(self._now_s, self._motion)
             for name, level in self._batteries.levels.items():

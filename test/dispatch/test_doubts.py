@@ -159,3 +159,18 @@ def test_a_hand_over_needs_the_heading_where_the_site_asks_for_it():
     assert (bench.task("bag").reached_s, bench.task("bag").attempts) == (None, 0)
     bench.placed.clear()
     bench.reach("bag", "delivered")
+
+
+def test_the_heading_is_judged_once_the_robot_has_stopped_turning():
+    bench = Bench(replace(site_from_ascii(HALL), heading_tolerance_rad=0.35), habits={"r1": "manual"})
+    bench.submit("bag")
+    station = bench.placed["r1"] = bench.site.spots["C1"].pose._replace(yaw=-0.5)
+    bench.tell()
+    bench.late_s = 0.0
+    for yaw in (-0.5, -0.1, 0.3, 0.5, 0.5):
+        bench.placed["r1"] = station._replace(yaw=yaw)
+        bench.run(0.25)
+        if yaw == -0.1:
+            bench.tell(bench.end_goal("r1", ev.Outcome.SUCCEEDED))
+    bench.run(1)
+    assert bench.task("bag").reached_s is None

@@ -12,6 +12,7 @@ from amr_task_allocator.dispatch.events import Event
 from amr_task_allocator.sim.faults.scenario import FAULTS_END_S, Scenario
 
 LONGEST_DELAY_S = 8.0
+GRAIN_S = 0.125  # so that replies often come at the same instant as each other, or as a tick
 
 
 class Network:
@@ -24,7 +25,8 @@ class Network:
         scenario, chance, is_faulty = self._scenario, self._rng.random, now_s < FAULTS_END_S
         for _ in range(2 if is_faulty and chance() < scenario.repeated_share else 1):
             if not (is_faulty and chance() < scenario.lost_share):
-                delay_s = chance() * LONGEST_DELAY_S if is_faulty and chance() < scenario.late_share else 0.0
+                is_late = is_faulty and chance() < scenario.late_share
+                delay_s = round(chance() * LONGEST_DELAY_S / GRAIN_S) * GRAIN_S if is_late else 0.0
                 heapq.heappush(self._in_flight, (now_s + delay_s, next(self._order), event))
 
     def next_s(self) -> float:
