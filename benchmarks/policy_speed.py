@@ -9,7 +9,7 @@ from rows import Row
 from amr_task_allocator.dispatch.estimates import Estimates
 from amr_task_allocator.dispatch.robots import Robot
 from amr_task_allocator.dispatch.settings import Settings
-from amr_task_allocator.policies.fleet import Duty, FleetView, Ticket
+from amr_task_allocator.policies.fleet import Duty, FleetView, TaskRequest
 from amr_task_allocator.policies.improved_greedy import ImprovedGreedy
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim.arrivals import in_window
@@ -52,7 +52,7 @@ def decision_s(site, robots, duties):
     travel = Estimates(costs_of(site), Settings(), {}, [Robot(f"r{index}", index, None) for index in range(robots)])
     duty, cells = np.resize(np.array(duties, np.int8), robots), scattered_cells(site, robots)
     busy_s = np.random.default_rng(0).uniform(0, 60, robots) * (duty == Duty.EXECUTING)
-    bags = [Ticket(new.bag.id, new.bag.counter, new.bag.port) for new in in_window(site, DECISIONS, 1, seed=0)]
+    bags = [TaskRequest(new.bag.id, new.bag.counter, new.bag.port) for new in in_window(site, DECISIONS, 1, seed=0)]
     views = [FleetView(travel, duty.copy(), cells.copy(), busy_s.copy()) for _ in bags]
     policy, started_s = ImprovedGreedy(), time.process_time()
     for bag, view in zip(bags, views, strict=True):

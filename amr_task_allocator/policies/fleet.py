@@ -1,111 +1,182 @@
-"""What a policy sees: waiting bags, and the fleet as arrays, so that a thousand robots bid in one operation."""
+"""What a policy sees: the waiting bags, and the fleet as arrays, so that a thousand robots bid in one operation."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-RobotId = int  # an index in order of name, so that ties go to the lowest name
+from amr_task_allocator.policies.old_names import old_names
+
+RobotId = int  # an index into FleetView's arrays; robots are in order of name, so ties go to the lowest name
+
+
+class PolicyError(Exception):
+    """A policy raised an exception, or made a decision that cannot be carried out."""
 
 
 class Duty(IntEnum):
-    """The first three are the paper's flags."""
+    """How busy a robot is."""
 
-    IDLE = 0
-    RETURNING = 1
-    EXECUTING = 2
-    UNAVAILABLE = 3
+    IDLE = 0  # has no bag, and stands at its parking place or by a counter
+    RETURNING = 1  # has no bag, and is driving to such a place
+    EXECUTING = 2  # is fetching or carrying a bag; a new bag joins its queue
+    UNAVAILABLE = 3  # cannot take a bag: lost, faulted, out of service or in need of charge
 
 
+_EXECUTING, _UNAVAILABLE = Duty.EXECUTING.value, Duty.UNAVAILABLE.value  # numpy is slow with enum members
+
+
+@old_names(holder="assignee", barred="excluded_robots")
 @dataclass(eq=False, slots=True)
-class Ticket:
-    """A bag's place in the queue."""
+class TaskRequest:
+    """A bag that needs a robot to take it from `counter` to `port`. Times are on the dispatcher's clock."""
 
     id: str
     counter: str
     port: str
     arrived_s: float = 0.0
-    lead_s: float = 0.0  # an urgent bag ranks as if it had come this much sooner
-    holder: RobotId | None = None
-    barred: set[RobotId] = field(default_factory=set)  # these have failed to fetch it
+    lead_s: float = 0.0  # an urgent bag ranks as if it had arrived this much sooner
+    assignee: RobotId | None = None  # the robot that has it in its queue; only a policy that revises sees one
+    excluded_robots: set[RobotId] = field(default_factory=set)  # these have failed to fetch it
+
+    if TYPE_CHECKING:
+        holder: RobotId | None = field(init=False)
+        barred: set[RobotId] = field(init=False)
 
     @property
     def rank_s(self) -> float:
+        """The bag's place in the queue: the lowest goes first."""
         return self.arrived_s - self.lead_s
 
 
+Ticket = TaskRequest  # the released name
+
+
 class Travel(Protocol):
-    """Times on the floor; infinite where there is no route. A cell is any whole number that names a place."""
+    """Travel times in seconds; infinite where there is no route. A cell is a whole number that names a place."""
 
     def drives_s(self, cells: NDArray[np.intp], station: str) -> NDArray[np.float64]:
-        """From each cell to the station."""
+        """The drive from each cell to the station."""
 
     def cell_of(self, station: str) -> int:
-        """Where a robot stands at the station."""
+        """The cell on which a robot stands at the station."""
 
     def trip_s(self, counter: str, port: str) -> float:
-        """From reaching the counter to the end of unloading."""
+        """The time from reaching the counter to the end of unloading at the port."""
 
     def after_trip(self, port: str, robot: RobotId) -> tuple[float, int]:
-        """How long after unloading the robot is free, and at which cell: the port, unless it must park first."""
+        """How long after unloading the robot is free, and at which cell: the port's, unless it must park first."""
 
     def to_charger_s(self, port: str) -> float:
-        """From the port to the nearest charger."""
+        """The drive from the port to the nearest charger."""
 
 
 @dataclass(eq=False)
 class FleetView:
-    """One allocation round. Awards update the view, so that each later bid counts the earlier wins."""
+    """The fleet in one round of allocation. Each array has an entry for every robot.
+
+    `award` updates the arrays, so that a robot's later bids count the bags that it has just won.
+    """
 
     travel: Travel
-    duty: NDArray[np.int8]
+    duty: NDArray[np.int8]  # each robot's Duty
     cell: NDArray[np.intp]  # where each robot will be when it is free
-    busy_s: NDArray[np.float64]  # the paper's Ca
-    range_s: NDArray[np.float64] | None = None  # the driving left in each battery
+    busy_s: NDArray[np.float64]  # how long until then
+    range_s: NDArray[np.float64] | None = None  # the driving left in each battery; None on a site without batteries
     now_s: float = 0.0
-    awards: list[tuple[Ticket, RobotId]] = field(default_factory=list)
-    # Fills in `cell` and `busy_s` of the executing robots. That is most of a round's work, and often not needed.
+    awards: list[tuple[TaskRequest, RobotId]] = field(default_factory=list)
+    # Fills in the executing robots' `duty`, `cell` and `busy_s`. That is most of a round's work, and a round that an
+    # idle robot wins does not need it, so it runs when one of the three is first read.
     estimate_executing: Callable[[], None] | None = None
+    shown: Container[TaskRequest] | None = None  # the bags that may be awarded; None allows any
+
+    def __post_init__(self) -> None:
+        self._awarded: set[TaskRequest] = set()
+        # The same arrays, read without running `estimate_executing`.
+        self._duty: NDArray[np.int8]
+        self._cell: NDArray[np.intp]
+        self._busy_s: NDArray[np.float64]
 
     def available(self, duty: Duty | None = None) -> NDArray[np.intp]:
-        """The robots of one class, or of all three."""
-        if self.estimate_executing is not None and duty in (None, Duty.EXECUTING):
-            self.estimate_executing()
-            self.estimate_executing = None
-        chosen = self.duty != Duty.UNAVAILABLE.value if duty is None else self.duty == duty.value
+        """The robots with this duty. Without one, every robot that is not UNAVAILABLE."""
+        if duty is None or duty >= _EXECUTING:
+            self._estimate()
+        chosen = self._duty != _UNAVAILABLE if duty is None else self._duty == int(duty)
         robots: NDArray[np.intp] = chosen.nonzero()[0]
         return robots
 
-    def bids_s(self, bag: Ticket, robots: NDArray[np.intp]) -> NDArray[np.float64]:
-        """Ca + Ct: when each robot would stand at the counter. Infinite if it cannot take the bag."""
-        costs_s = self.travel.drives_s(self.cell.take(robots), bag.counter)
-        costs_s += self.busy_s.take(robots)
-        if self.range_s is not None:
-            afterwards_s = self.travel.trip_s(bag.counter, bag.port) + self.travel.to_charger_s(bag.port)
-            costs_s[costs_s + afterwards_s > self.range_s.take(robots)] = math.inf
-        if bag.barred:
-            costs_s[np.isin(robots, list(bag.barred))] = math.inf
-        return costs_s
+    def bids_s(self, bag: TaskRequest, robots: NDArray[np.intp]) -> NDArray[np.float64]:
+        """How long until each of `robots` could be at the bag's counter: the work that it has, plus the drive.
 
-    def cheapest(self, bag: Ticket, duty: Duty | None = None) -> RobotId | None:
-        """The lowest bidder of one class, or of all; None if none of them can take the bag."""
+        A bid is infinite if the robot has no route, has too little charge, or has already failed to fetch this bag.
+        """
+        self._estimate()
+        return self._bids_s(bag, robots)
+
+    def cheapest(self, bag: TaskRequest, duty: Duty | None = None) -> RobotId | None:
+        """The lowest bidder among `available(duty)`, or None if none of them can take the bag."""
         robots = self.available(duty)
         if not robots.size:
             return None
-        costs_s = self.bids_s(bag, robots)
+        costs_s = self._bids_s(bag, robots)
         winner = costs_s.argmin()
         return int(robots[winner]) if costs_s[winner] < math.inf else None
 
-    def award(self, bag: Ticket, robot: RobotId) -> None:
-        """Put the bag at the end of the robot's queue."""
-        drive_s = self.travel.drives_s(self.cell[robot : robot + 1], bag.counter)[0]
-        parking_s, self.cell[robot] = self.travel.after_trip(bag.port, robot)
-        self.busy_s[robot] += drive_s + self.travel.trip_s(bag.counter, bag.port) + parking_s
-        self.duty[robot] = Duty.EXECUTING
-        self.awards.append((bag, robot))
+    def award(self, bag: TaskRequest, robot: RobotId) -> None:
+        """Put the bag at the end of the robot's queue.
+
+        Raises PolicyError, and changes nothing, if the robot is unknown or unavailable, or if the bag is not one of
+        this round's or has been awarded already.
+        """
+        self._check(bag, robot)
+        drive_s = self.travel.drives_s(self._cell[robot : robot + 1], bag.counter)[0]
+        parking_s, self._cell[robot] = self.travel.after_trip(bag.port, robot)
+        self._busy_s[robot] += drive_s + self.travel.trip_s(bag.counter, bag.port) + parking_s
+        self._duty[robot] = _EXECUTING
+        self._awarded.add(bag)
+        self.awards.append((bag, int(robot)))
+
+    def _check(self, bag: TaskRequest, robot: object) -> None:
+        if not isinstance(bag, TaskRequest) or (self.shown is not None and bag not in self.shown):
+            raise PolicyError(f"awarded {getattr(bag, 'id', bag)!r}, which is not a bag that it was shown")
+        if bag in self._awarded:
+            raise PolicyError(f"awarded bag {bag.id} twice")
+        if not (type(robot) is int or isinstance(robot, np.integer)) or not 0 <= robot < len(self._duty):
+            last = len(self._duty) - 1
+            raise PolicyError(f"awarded bag {bag.id} to {robot!r}, but robots are numbered from 0 to {last}")
+        if self._duty.item(robot) >= _EXECUTING and self.duty.item(robot) == _UNAVAILABLE:
+            raise PolicyError(f"awarded bag {bag.id} to robot {robot}, which is unavailable")
+
+    def _bids_s(self, bag: TaskRequest, robots: NDArray[np.intp]) -> NDArray[np.float64]:
+        costs_s = self.travel.drives_s(self._cell.take(robots), bag.counter)
+        costs_s += self._busy_s.take(robots)
+        if self.range_s is not None:
+            afterwards_s = self.travel.trip_s(bag.counter, bag.port) + self.travel.to_charger_s(bag.port)
+            costs_s[costs_s + afterwards_s > self.range_s.take(robots)] = math.inf
+        if bag.excluded_robots:
+            costs_s[np.isin(robots, list(bag.excluded_robots))] = math.inf
+        return costs_s
+
+    def _estimate(self) -> None:
+        if (estimate := self.estimate_executing) is not None:
+            self.estimate_executing = None  # first, because it reads the arrays itself
+            estimate()
+
+
+def _estimated_on_reading(stored_as: str) -> property:
+    def read(view: FleetView) -> Any:
+        if view.estimate_executing is not None:
+            view._estimate()
+        return getattr(view, stored_as)
+
+    return property(read, lambda view, array: setattr(view, stored_as, array))
+
+
+for _name in ("duty", "cell", "busy_s"):
+    setattr(FleetView, _name, _estimated_on_reading(f"_{_name}"))

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from amr_task_allocator.policies.fleet import FleetView, RobotId, Ticket
+from amr_task_allocator.policies.fleet import FleetView, RobotId, TaskRequest
 from amr_task_allocator.policies.lookahead_plan import Plan, Times
 from amr_task_allocator.policies.lookahead_posts import posts_by_expected_wait
+from amr_task_allocator.policies.old_names import old_names
 from amr_task_allocator.policies.policy import Policy
-from amr_task_allocator.policies.staging import Outlook, Spare
+from amr_task_allocator.policies.staging import DemandForecast, IdleRobot
 
 KEEP_MARGIN_S = 1.0  # a bag changes robots only for more than this, so that none dithers
 AGEING_S = 60.0  # a bag that ranks this far ahead of the newest counts double, so that none starves
@@ -19,15 +20,14 @@ MOST_PLANNED = 120  # bags; the search for swaps grows with the square
 
 
 class Lookahead(Policy):
-    is_baseline = False
     revise_every_s = 5.0
 
-    def allocate(self, bags: Sequence[Ticket], fleet: FleetView) -> None:
+    def allocate(self, bags: Sequence[TaskRequest], fleet: FleetView) -> None:
         robots, travel = fleet.available(), fleet.travel
         if not robots.size or not bags:
             return
         bags = bags[: max(MOST_PLANNED, robots.size)]
-        bids_s = np.array([fleet.bids_s(bag, robots) - KEEP_MARGIN_S * (robots == bag.holder) for bag in bags]).T
+        bids_s = np.array([fleet.bids_s(bag, robots) - KEEP_MARGIN_S * (robots == bag.assignee) for bag in bags]).T
         trips_s = np.array([travel.trip_s(bag.counter, bag.port) for bag in bags])
         ranks_s = np.array([bag.rank_s for bag in bags])
         plan = Plan(bids_s, trips_s, _returns_s(bags, fleet), 1 + (ranks_s.max() - ranks_s) / AGEING_S)
@@ -38,11 +38,12 @@ class Lookahead(Policy):
         for row, column in zip(*plan.first_bags, strict=True):
             fleet.award(bags[column], int(robots[row]))
 
-    def place(self, spares: Sequence[Spare], outlook: Outlook, fleet: FleetView) -> dict[RobotId, str]:
-        return posts_by_expected_wait(spares, outlook, fleet)
+    @old_names(spares="idle_robots", outlook="forecast")
+    def place(self, idle_robots: Sequence[IdleRobot], forecast: DemandForecast, fleet: FleetView) -> dict[RobotId, str]:
+        return posts_by_expected_wait(idle_robots, forecast, fleet)
 
 
-def _returns_s(bags: Sequence[Ticket], fleet: FleetView) -> Times:
+def _returns_s(bags: Sequence[TaskRequest], fleet: FleetView) -> Times:
     """From each bag's port to each bag's counter."""
     ports = np.array([fleet.travel.cell_of(bag.port) for bag in bags], dtype=np.intp)
     drives_s = {counter: fleet.travel.drives_s(ports, counter) for counter in {bag.counter for bag in bags}}

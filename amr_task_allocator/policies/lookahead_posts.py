@@ -10,7 +10,7 @@ import numpy as np
 
 from amr_task_allocator.policies.fleet import FleetView, RobotId
 from amr_task_allocator.policies.lookahead_plan import Times
-from amr_task_allocator.policies.staging import Outlook, Spare
+from amr_task_allocator.policies.staging import DemandForecast, IdleRobot
 
 FUTURES = 64
 BAGS_AHEAD = 3
@@ -73,7 +73,9 @@ def _expected_waits_s(waits_s: Times, robot: int, choices_s: Times) -> Times:
     return means_s
 
 
-def posts_by_expected_wait(spares: Sequence[Spare], outlook: Outlook, fleet: FleetView) -> dict[RobotId, str]:
+def posts_by_expected_wait(
+    spares: Sequence[IdleRobot], outlook: DemandForecast, fleet: FleetView
+) -> dict[RobotId, str]:
     counters, travel, available = list(outlook.rates_per_s), fleet.travel, fleet.available()
     cells = np.append(fleet.cell, [travel.cell_of(counter) for counter in counters])
     table_s = np.minimum(np.array([travel.drives_s(cells, counter) for counter in counters]).T, OUT_OF_REACH_S)
@@ -82,7 +84,7 @@ def posts_by_expected_wait(spares: Sequence[Spare], outlook: Outlook, fleet: Fle
 
     wanted = outlook.robots_wanted + math.ceil(BURST_DEVIATIONS * math.sqrt(outlook.robots_wanted))
     away_s = fleet.busy_s + drives_s @ shares / shares.sum()
-    chosen = sorted(spares, key=lambda spare: (spare.post is None, away_s[spare.robot]))[:wanted]
+    chosen = sorted(spares, key=lambda spare: (spare.staging_counter is None, away_s[spare.robot]))[:wanted]
     busy = np.setdiff1d(available, [spare.robot for spare in spares])
     busy = busy[np.argsort(away_s[busy], kind="stable")[:BUSY_ROBOTS_COUNTED]]
     robots = np.append([spare.robot for spare in chosen], busy).astype(np.intp)
@@ -91,7 +93,10 @@ def posts_by_expected_wait(spares: Sequence[Spare], outlook: Outlook, fleet: Fle
 
     posts: dict[int, int] = {}
     for row, spare in enumerate(chosen):
-        if spare.post in counters and drives_s[spare.robot, post := counters.index(spare.post)] < OUT_OF_REACH_S:
+        if (
+            spare.staging_counter in counters
+            and drives_s[spare.robot, post := counters.index(spare.staging_counter)] < OUT_OF_REACH_S
+        ):
             posts[row], waits_s[row] = post, choices_s[row][post]
     for row in [*(row for row in range(len(chosen)) if row not in posts), *list(posts)[:MOST_RECONSIDERED]]:
         costs_s = _expected_waits_s(waits_s, row, choices_s[row])

@@ -1,9 +1,12 @@
 """Baseline: every robot bids on each arrival."""
 
-from amr_task_allocator.policies.fleet import FleetView, RobotId, Ticket
-from amr_task_allocator.policies.policy import OneByOne
+from amr_task_allocator.policies.fleet import FleetView, RobotId, TaskRequest
+from amr_task_allocator.policies.policy import OneByOne, skips_like_bags
 
 
 class SimpleGreedy(OneByOne):
-    def choose(self, bag: Ticket, fleet: FleetView) -> RobotId | None:
+    is_baseline = True
+
+    @skips_like_bags
+    def choose(self, bag: TaskRequest, fleet: FleetView) -> RobotId | None:
         return fleet.cheapest(bag)

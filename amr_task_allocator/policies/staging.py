@@ -10,26 +10,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from amr_task_allocator.policies.fleet import RobotId, Travel
+from amr_task_allocator.policies.old_names import old_names
 
 NEGLIGIBLE_BAGS = 0.25  # no robot leaves its parking place for less
 INCUMBENT_BONUS = 2.0  # a waiting robot moves only for a counter with this many times the claim
 
 
+@old_names(post="staging_counter")
 @dataclass(frozen=True, slots=True)
-class Spare:
-    """A robot with no work."""
+class IdleRobot:
+    """A robot that has no bag, and may be sent to wait by a counter."""
 
     robot: RobotId
     cell: int
-    post: str | None  # the counter by which it waits, or is going to
+    staging_counter: str | None  # the counter by which it waits or is going to wait; None if it parks
 
 
 @dataclass(frozen=True, slots=True)
-class Outlook:
-    rates_per_s: Mapping[str, float]  # of the counters in use
-    horizon_s: float
-    most_per_counter: int
-    steady_shares: Mapping[str, float]  # of the bags, by counter: less noisy than the rates, and slower to follow
+class DemandForecast:
+    """The bags expected at each counter, estimated from those seen so far."""
+
+    rates_per_s: Mapping[str, float]  # bags a second, for each counter in use
+    horizon_s: float  # one robot should wait for each bag expected within this time
+    most_per_counter: int  # robots that may wait by one counter
+    steady_shares: Mapping[str, float]  # each counter's share of the bags: less noisy than the rates, but slower
 
     @property
     def robots_wanted(self) -> int:
@@ -37,14 +41,19 @@ class Outlook:
         return min(math.ceil(expected_bags - NEGLIGIBLE_BAGS), self.most_per_counter * len(self.rates_per_s))
 
 
-def posts_by_rate(spares: Sequence[Spare], outlook: Outlook, travel: Travel) -> dict[RobotId, str]:
+Spare, Outlook = IdleRobot, DemandForecast  # the released names
+
+
+def posts_by_rate(spares: Sequence[IdleRobot], outlook: DemandForecast, travel: Travel) -> dict[RobotId, str]:
     """Share the posts among the counters, leave robots at the posts that remain, and fill the rest by distance."""
-    vacancies = _apportion(min(len(spares), outlook.robots_wanted), outlook, Counter(spare.post for spare in spares))
+    vacancies = _apportion(
+        min(len(spares), outlook.robots_wanted), outlook, Counter(spare.staging_counter for spare in spares)
+    )
     posts = {}
     for spare in spares:
-        if spare.post in vacancies:
-            vacancies.remove(spare.post)
-            posts[spare.robot] = spare.post
+        if spare.staging_counter in vacancies:
+            vacancies.remove(spare.staging_counter)
+            posts[spare.robot] = spare.staging_counter
     movers = [spare for spare in spares if spare.robot not in posts]
     for counter in vacancies:
         drives_s = travel.drives_s(np.array([spare.cell for spare in movers], dtype=np.intp), counter)
@@ -53,7 +62,7 @@ def posts_by_rate(spares: Sequence[Spare], outlook: Outlook, travel: Travel) -> 
     return posts
 
 
-def _apportion(posts: int, outlook: Outlook, held: Counter[str | None]) -> list[str]:
+def _apportion(posts: int, outlook: DemandForecast, held: Counter[str | None]) -> list[str]:
     """The highest-averages rule: a counter's claim to its n-th robot is its rate over n."""
     claims = sorted(
         (-rate / (seat + 1) * (INCUMBENT_BONUS if seat < held[counter] else 1), counter)

@@ -5,21 +5,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from amr_task_allocator.policies.fleet import FleetView, Ticket
+from amr_task_allocator.policies.fleet import FleetView, TaskRequest
 from amr_task_allocator.policies.policy import Policy
 
 LARGEST_BATCH = 100  # the work grows with the square of a batch
 
 
 class TimeSlice(Policy):
+    is_baseline = True
+
     def __init__(self, slice_s: float) -> None:
         self.period_s = slice_s
 
-    def allocate(self, bags: Sequence[Ticket], fleet: FleetView) -> None:
+    def allocate(self, bags: Sequence[TaskRequest], fleet: FleetView) -> None:
         for start in range(0, len(bags), LARGEST_BATCH):
             self._cheapest_pairs_first(bags[start : start + LARGEST_BATCH], fleet)
 
-    def _cheapest_pairs_first(self, bags: Sequence[Ticket], fleet: FleetView) -> None:
+    def _cheapest_pairs_first(self, bags: Sequence[TaskRequest], fleet: FleetView) -> None:
         robots = fleet.available()
         if not robots.size:
             return

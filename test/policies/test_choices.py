@@ -7,7 +7,7 @@ from amr_task_allocator.policies.fleet import Duty
 from amr_task_allocator.policies.forecast import Forecast
 from amr_task_allocator.policies.improved_greedy import ImprovedGreedy
 from amr_task_allocator.policies.simple_greedy import SimpleGreedy
-from amr_task_allocator.policies.staging import Outlook, Spare, posts_by_rate
+from amr_task_allocator.policies.staging import DemandForecast, IdleRobot, posts_by_rate
 from amr_task_allocator.policies.time_slice import TimeSlice
 from support.line import Line, bag, fleet_of
 
@@ -43,7 +43,7 @@ def test_a_tie_goes_to_the_lowest_name():
 
 
 def test_a_class_that_cannot_take_the_bag_does_not_shut_out_the_next():
-    assert ImprovedGreedy().choose(bag(barred={0}), fleet_of((IDLE, 1, 0), (RETURNING, 9, 0))) == 1
+    assert ImprovedGreedy().choose(bag(excluded_robots={0}), fleet_of((IDLE, 1, 0), (RETURNING, 9, 0))) == 1
 
 
 def test_a_robot_wins_several_bags_and_its_bid_grows():
@@ -67,8 +67,8 @@ def test_time_slice_takes_the_cheapest_pair_first():
 @pytest.mark.parametrize("name", POLICY_NAMES)
 def test_no_policy_awards_a_bag_that_nobody_can_take(name):
     fleet = fleet_of((IDLE, 10, 0), (UNAVAILABLE, 0, 0))
-    make_policy(name, time_slice_s=10, beat_s=5).allocate([bag(0, barred={0}), bag(0)], fleet)
-    assert [(ticket.barred, robot) for ticket, robot in fleet.awards] == [(set(), 0)]
+    make_policy(name, time_slice_s=10, beat_s=5).allocate([bag(0, excluded_robots={0}), bag(0)], fleet)
+    assert [(ticket.excluded_robots, robot) for ticket, robot in fleet.awards] == [(set(), 0)]
 
 
 def test_the_forecast_finds_a_steady_rate_and_then_fades():
@@ -83,14 +83,14 @@ def test_the_forecast_finds_a_steady_rate_and_then_fades():
 
 
 def test_posts_follow_the_rates_and_the_rest_park():
-    spares = [Spare(robot, cell, None) for robot, cell in enumerate((0, 1, 2, 99, 50, 51))]
+    spares = [IdleRobot(robot, cell, None) for robot, cell in enumerate((0, 1, 2, 99, 50, 51))]
     posts = posts_by_rate(
-        spares, Outlook({"0": 0.031, "100": 0.009}, horizon_s=100, most_per_counter=9, steady_shares={}), Line()
+        spares, DemandForecast({"0": 0.031, "100": 0.009}, horizon_s=100, most_per_counter=9, steady_shares={}), Line()
     )
     assert posts == {0: "0", 1: "0", 2: "0", 3: "100"}
 
 
 @pytest.mark.parametrize(("rival_rate", "post"), [(0.015, "0"), (0.025, "100")])
 def test_a_waiting_robot_moves_only_for_a_much_busier_counter(rival_rate, post):
-    outlook = Outlook({"0": 0.01, "100": rival_rate}, horizon_s=100, most_per_counter=2, steady_shares={})
-    assert posts_by_rate([Spare(0, 0, "0")], outlook, Line()) == {0: post}
+    outlook = DemandForecast({"0": 0.01, "100": rival_rate}, horizon_s=100, most_per_counter=2, steady_shares={})
+    assert posts_by_rate([IdleRobot(0, 0, "0")], outlook, Line()) == {0: post}

@@ -9,7 +9,7 @@ from amr_task_allocator.policies.fleet import Duty
 from amr_task_allocator.policies.forecast import Forecast
 from amr_task_allocator.policies.lookahead import Lookahead
 from amr_task_allocator.policies.lookahead_plan import Plan
-from amr_task_allocator.policies.staging import Outlook, Spare
+from amr_task_allocator.policies.staging import DemandForecast, IdleRobot
 from amr_task_allocator.sim.arrivals import in_window, poisson
 from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.site.bag import Arrival, Bag
@@ -35,7 +35,7 @@ def test_a_robot_about_to_finish_nearby_beats_a_far_idle_one():
 @pytest.mark.parametrize(("rival_nearer_by_s", "winner"), [(0.2, 0), (3, 1)])
 def test_a_bag_changes_robots_only_for_a_real_gain(rival_nearer_by_s, winner):
     fleet = fleet_of((RETURNING, 10, 5), (RETURNING, 10, 5 - rival_nearer_by_s))
-    assert awards([bag(0, holder=0)], fleet) == {"0": winner}
+    assert awards([bag(0, assignee=0)], fleet) == {"0": winner}
 
 
 def test_an_urgent_bag_keeps_its_turn_in_a_backlog():
@@ -71,12 +71,12 @@ def test_a_plan_gives_each_robot_one_bag_that_it_can_take(seed):
 
 
 def posts(cells, shares, most_per_counter=9):
-    outlook = Outlook({name: 0.01 * share for name, share in shares.items()}, 3600, most_per_counter, shares)
+    outlook = DemandForecast({name: 0.01 * share for name, share in shares.items()}, 3600, most_per_counter, shares)
     fleet = fleet_of(*((IDLE, cell, 0) for cell in cells))
-    spares = [Spare(robot, cell, None) for robot, cell in enumerate(cells)]
+    spares = [IdleRobot(robot, cell, None) for robot, cell in enumerate(cells)]
     for _ in range(3):
         placed = Lookahead().place(spares, outlook, fleet)
-        spares = [Spare(spare.robot, spare.cell, placed.get(spare.robot)) for spare in spares]
+        spares = [IdleRobot(spare.robot, spare.cell, placed.get(spare.robot)) for spare in spares]
     return sorted(map(int, placed.values()))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amr_task_allocator.policies.fleet import FleetView, Ticket
+from amr_task_allocator.policies.fleet import FleetView, TaskRequest
 
 
 class Line:
@@ -29,4 +29,4 @@ def fleet_of(*robots, range_s=None):
 
 
 def bag(counter=0, port=50, **more):
-    return Ticket(f"at {counter}", str(counter), str(port), **more)
+    return TaskRequest(f"at {counter}", str(counter), str(port), **more)
