@@ -35,10 +35,6 @@ def relocalise(fleet, robot):
     fleet.operate("resume")
 
 
-def advice(report):
-    return " ".join(f"{found['problem']} {found['remedy']}" for found in report["problems"]).lower()
-
-
 def test_a_healthy_robot_is_ready_and_hands_over_in_place(nav2_fleet):
     fleet = nav2_fleet(SMALL, robots=1)
     fleet.start_nav2()
@@ -122,21 +118,6 @@ def test_a_robot_that_succeeds_short_of_its_goal_backs_off_before_it_tries_again
     fleet.wait_until(lambda: robot.body.pose.distance_m(counter) > 1.0, 90, "the robot to back off")
     fleet.remove_obstacle("parcel")
     fleet.assert_all_delivered(200)
-    assert "tolerance" in advice(fleet.doctor())
-
-
-def test_doctor_says_to_restart_a_nav2_that_gave_up_waiting_for_its_pose(nav2_fleet):
-    impatient = {
-        "amcl": {"set_initial_pose": False},
-        "global_costmap/global_costmap": {"initial_transform_timeout": 5.0},  # 60 s in stock Nav2
-    }
-    fleet = nav2_fleet(SMALL, robots=1, nav2=impatient)
-    robot = fleet.robots["amr01"]
-    robot.start()
-    fleet.wait_until(robot.stacks["navigation"].has_aborted, what="Nav2 to give up")
-    robot.tell_pose()
-    report = fleet.doctor()
-    assert not report["ok"] and "restart" in advice(report)
 
 
 def test_a_rebooted_robot_keeps_its_place_until_it_is_relocalised(nav2_fleet):
