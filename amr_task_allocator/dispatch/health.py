@@ -64,7 +64,7 @@ class Health:
         cause = breakdown(island, robot)
         if cause and not robot.in_touch and robot.queue:
             self._ledger.take_back_queue(robot, f"taken from {robot.name}: {cause}")
-        has_jumped = robot.doubt is not None and not robot.doubt.is_unlocalised
+        has_jumped = robot.doubt is not None and not robot.doubt.is_unlocalised and bool(robot.doubt.claim)
         trouble = (robot.doubt is not None, has_jumped) if cause else None
         is_news = trouble != self._troubles.get(robot.name)
         if robot.load is not None:

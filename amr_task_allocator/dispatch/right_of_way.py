@@ -80,7 +80,7 @@ class RightOfWay:
         orders = self._jams.review(self._movers, bound) if is_on or self._jams.pairs else {}
         self._waits = self._meetings([one for robot, one in self._movers.items() if self._has_course(robot)])
         goes: dict[Robot, bool] = {}
-        for robot, others in self._waits.items():
+        for robot, others in sorted(self._waits.items(), key=lambda entry: entry[0].index):
             if not self._goes(robot, goes):
                 orders[robot] = next(other for other in others if goes.get(other, True) or other is others[-1]), None
         orders |= self._too_close(orders)

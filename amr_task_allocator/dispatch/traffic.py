@@ -55,6 +55,7 @@ class Traffic:
         bound = reservations.share_out(movers)
         if self.gates is not None:
             self._hold_at_gates(self.gates, bound, reservations)
+        bound = dict(sorted(bound.items(), key=lambda entry: entry[0].index))
         self._right_of_way.review(bound)
         for robot, spot in bound.items():
             if spot is not None:
@@ -65,8 +66,9 @@ class Traffic:
     def _hold_at_gates(self, gates: Gates, bound: dict[Robot, Spot | None], reservations: Reservations) -> None:
         island = self._island
         under_way = {robot.name: spot for robot, spot in bound.items() if spot is not None and spot is not robot.at}
+        poses = dict(sorted(island.poses.items()))
         detours = gates.review(
-            island.now_s, island.poses, under_way, lambda spot, name: reservations.is_free(spot, island.robots[name])
+            island.now_s, poses, under_way, lambda spot, name: reservations.is_free(spot, island.robots[name])
         )
         for name, spot in detours.items():
             robot = island.robots[name]
