@@ -19,6 +19,7 @@ from amr_task_allocator.errors import InputError
 from amr_task_allocator.sim.battery_pack import BatteryPack
 from amr_task_allocator.sim.chance import exponential_for, uniform_for
 from amr_task_allocator.sim.motion import Motion
+from amr_task_allocator.sim.nav2.costmap import Model
 from amr_task_allocator.sim.nav2.motion import Nav2Motion
 from amr_task_allocator.sim.options import Options
 from amr_task_allocator.sim.point_motion import PointMotion
@@ -70,7 +71,8 @@ class _Simulation:
                 raise InputError(f"the site has no robot {breakdown.robot!r} to break down")
         self._site, self._options, self._on_progress = site, options, on_progress
         costs, self._stopwatch = costs_of(site), _Stopwatch()
-        self._nav2 = Nav2Motion(site, options.seed) if options.motion == "nav2" else None
+        model = Model.of(site.robot)._replace(has_zones=options.nav2_zones)
+        self._nav2 = Nav2Motion(site, options.seed, model) if options.motion == "nav2" else None
         self._motion: Motion = self._nav2 or (
             SolidMotion(site) if options.motion == "solid" else PointMotion(site, costs)
         )
@@ -88,6 +90,7 @@ class _Simulation:
         self._tracks = None if options.track_every_s is None else Tracks(site.robots, options.track_every_s)
         self._result = Result(len(site.robots))
         self._open: dict[str, Task] = {}
+        self._reached: dict[str, set[State]] = {}  # a bag that comes back to a state has made no progress
         self._goal_ids: dict[str, int] = {}
         self._dead: set[str] = set()
         self._replies: list[ev.Event] = []
@@ -232,9 +235,12 @@ class _Simulation:
             return
         if self._options.keep_events:
             result.events.append(news)
-        if news.state is not State.ASSIGNED and (news.state in FINAL_STATES or not news.reason):
+        reached = self._reached.setdefault(news.id, {State.ASSIGNED})
+        if news.state not in reached and (news.state in FINAL_STATES or not news.reason):
+            reached.add(news.state)
             self._news_s = self._now_s
         if news.state in FINAL_STATES:
+            del self._reached[news.id]
             result.ended[news.state] += 1
             self._open.pop(news.id, None)
             self._asked -= {(news.id, action) for action in ev.Action}

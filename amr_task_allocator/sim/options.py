@@ -30,6 +30,7 @@ class Options:
     keep_events: bool = False  # each bag's story
     keep_bags: bool = True  # without them the result has totals only, and memory stays flat
     give_up_after_s: float = 3600.0  # with no news of any bag
+    nav2_zones: bool = False  # Nav2 robots have the collision monitor of config/nav2.yaml, and not the stock one
 
     @property
     def has_bodies(self) -> bool:

@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import pytest
@@ -13,9 +12,7 @@ import pytest
 from amr_task_allocator.cli.main import main
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim import engine
-from amr_task_allocator.sim.nav2.costmap import Model
 from amr_task_allocator.sim.nav2.motion import Nav2Motion
-from amr_task_allocator.site.loader import load_site
 from support.ros import AMR_FLEET, wait_until
 
 pytestmark = pytest.mark.ros
@@ -60,8 +57,7 @@ def test_it_agrees_with_the_simulator_on_the_same_bags(tmp_path, monkeypatch, ca
     """
     site, bags = share_path("config/island.yaml"), share_path("config/bags.csv")
     demo = amr_fleet(tmp_path, "demo", "--site", site, "--bags", bags, "--speedup", 8)
-    as_loopback = Model.of(load_site(site).robot).without_body()
-    monkeypatch.setattr(engine, "Nav2Motion", partial(Nav2Motion, model=as_loopback))
+    monkeypatch.setattr(engine, "Nav2Motion", lambda site, seed, model: Nav2Motion(site, seed, model.without_body()))
     main(["simulate", "--site", str(site), "--bags", str(bags), "--motion", "nav2", "--no-right-of-way", "--json"])
     simulated = json.loads(capsys.readouterr().out)
 

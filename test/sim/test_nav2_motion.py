@@ -62,7 +62,8 @@ def ending(motion, goal):
     [((6, 5, 0), 4.8, None), ((2, 5, math.pi / 2), 1.4, None), ((0.01, 5, 0), 19, ErrorCode.NO_VALID_PATH)],
 )
 def test_a_goal_takes_as_long_as_on_real_nav2(hall, goal, real_s, error):
-    motions = [Nav2Motion(placed(hall, a=(2, 5, 0)), seed) for seed in range(8)]
+    as_measured = Model.of(hall.robot).turning_briskly()
+    motions = [Nav2Motion(placed(hall, a=(2, 5, 0)), seed, as_measured) for seed in range(8)]
     arrived, took_s = zip(*(ending(motion, goal) for motion in motions), strict=True)
     assert set(arrived) == {error is None}
     assert {motion.errors.get("a") for motion in motions} == {error}
@@ -115,11 +116,18 @@ def test_a_pair_that_is_too_close_cannot_even_drive_apart(hall):
     assert motion.figures()["recoveries"] > 0
 
 
+def test_under_the_shipped_collision_monitor_no_pair_is_frozen_and_robots_slow_down_near_walls(hall):
+    zones = Model.of(hall.robot)._replace(has_zones=True)
+    assert Nav2Motion(placed(hall, a=(8, 5, 0), b=(8.66, 5, 0)), model=zones).figures()["frozen_robots"] == 0
+    site, by_the_wall = placed(hall, a=(5, 5, math.pi / 2)), (5, 9, math.pi / 2)
+    assert ending(Nav2Motion(site, model=zones), by_the_wall)[1] > ending(Nav2Motion(site), by_the_wall)[1] + 0.2
+
+
 def test_without_right_of_way_some_crossings_freeze(hall):
-    """On real Nav2, 3 of 8 did."""
+    """On real Nav2, 4 of 16 did."""
     runs = [simulate(hall, CROSSING, SELFISH, Options("nav2", seed, give_up_after_s=60)) for seed in range(24)]
     frozen = [run for run in runs if run.figures["frozen_robots"]]
-    assert 3 <= len(frozen) <= 15
+    assert 2 <= len(frozen) <= 12
     assert all(run.failed and run.figures["closest_approach_m"] < 0.05 for run in frozen)
 
 
@@ -137,7 +145,7 @@ def test_a_seed_fixes_the_run_and_the_tracks_are_the_true_ones(rooms, heard):
 
 def test_the_dispatcher_hears_of_recoveries_and_what_is_to_blame(hall, heard, tmp_path, monkeypatch):
     with_a_crate = door_site(tmp_path, walls=[(3.2, 8.7, 3.8, 9.3)], counters={"CW": (6, 9, 0)})
-    monkeypatch.setattr(engine, "Nav2Motion", lambda _, seed: Nav2Motion(with_a_crate, seed))
+    monkeypatch.setattr(engine, "Nav2Motion", lambda *_: Nav2Motion(with_a_crate))
     simulate(hall, CROSSING[:1], SELFISH, Options("nav2", give_up_after_s=30))
     events = [event for _, event, _ in heard]
     failed = next(event for event in events if isinstance(event, ev.GoalEnded) and event.outcome is ev.Outcome.ABORTED)

@@ -21,9 +21,10 @@ static PyObject *fleet_new(PyTypeObject *type, PyObject *args, PyObject *keyword
     Fleet *f = (Fleet *)type->tp_alloc(type, 0);
     if (!f) return NULL;
     Model *m = &f->model;
-    if (PyArg_ParseTuple(args, GRID_FORMAT GRID_FORMAT "(dddddddddp)i", GRID_FIELDS(f->clearance), GRID_FIELDS(f->weights),
-                         &m->speed_mps, &m->turn_radps, &m->accel_mps2, &m->turn_accel_radps2, &m->footprint_m, &m->body_m,
-                         &m->inflation_m, &m->error_m, &m->error_rad, &m->has_body, &f->size)) {
+    if (PyArg_ParseTuple(args, GRID_FORMAT GRID_FORMAT "(dddddddddddpp)i", GRID_FIELDS(f->clearance), GRID_FIELDS(f->weights),
+                         &m->speed_mps, &m->turn_radps, &m->accel_mps2, &m->turn_accel_radps2, &m->spot_turn_radps,
+                         &m->yaw_tolerance_rad, &m->footprint_m, &m->body_m, &m->inflation_m,
+                         &m->error_m, &m->error_rad, &m->has_body, &m->has_zones, &f->size)) {
         if (f->size < 0 || !fits(&f->clearance, &f->clearance.cells) || !fits(&f->weights, &f->weights.cells)) misfit();
         else if (!(f->robots = PyMem_Calloc(f->size, sizeof(Robot))) ||
                  !(f->visits = PyMem_Calloc(f->weights.cells.len / sizeof(float), sizeof(Visit))))
@@ -86,7 +87,7 @@ static int is_active(const Robot *me) { return me->phase != IDLE || is_moving(me
 static void tick(Fleet *f, Point *track) {
     f->tick++;
     for (Robot *me = f->robots; me < f->robots + f->size; me++) {
-        if (is_due(f, me, 5)) me->local = me->scan;
+        if (is_due(f, me, 5)) update_local_costmap(me);
         if (is_due(f, me, 1)) update_global_costmap(f, me);
         if (is_active(me)) tick_tree(f, me), drive(f, me);
         if (is_due(f, me, 10)) sweep_lidar(f, me);

@@ -1,28 +1,30 @@
-/* From a path to the wheels: regulated pure pursuit, the velocity smoother and the collision monitor. */
+/* From a path to the wheels: regulated pure pursuit, then the velocity smoother, then the collision monitor. */
 #pragma once
-#include "senses.h"
+#include "monitor.h"
 
 #define CONTROL_HZ 10         /* this and the next four as in config/nav2.yaml */
 #define XY_TOLERANCE_M 0.15
-#define YAW_TOLERANCE_RAD 0.2
+#define LOOKAHEAD_S 1.0
 #define LEAST_LOOKAHEAD_M 0.4
 #define MOST_LOOKAHEAD_M 1.2
 #define ROTATE_BEYOND_RAD 0.785
-#define MOST_ROTATION_RADPS 2.0 /* any faster, it would overshoot the goal's heading, and its owner would lower this */
+#define ROTATION_RADPS2 3.2
+#define ROTATION_RAMP_RADPS2 1.7 /* measured: each step builds on odometry, which is often a step old */
 #define TIGHT_TURN_M 0.9  /* it slows on a smaller radius, */
 #define NEAR_OBSTACLE_M 0.6 /* nearer to an obstacle, */
 #define APPROACH_M 0.6    /* and nearer to the goal */
 #define LEAST_REGULATED_MPS 0.25
 #define LEAST_APPROACH_MPS 0.05
+#define COLLISION_AHEAD_S 1.0
 #define LOCAL_CELL_M 0.05
-#define MONITOR_AHEAD_S 1.2
-#define MONITOR_STEP_S 0.1
 
-/* Whether the footprint, moved so, comes to lie on something in the local costmap. */
+/* Whether the footprint lies on something in the local costmap, or will if it is moved so. */
 static int would_collide(const Fleet *f, const Robot *me, Twist twist, double ahead_m) {
     Pose pose = me->pose;
     double room_m = obstacle_m(f, &me->local, pose.at), reach_m = f->model.footprint_m + LOCAL_CELL_M / 2;
-    if (!f->model.has_body || twist.mps == 0 || room_m > ahead_m + reach_m) return 0;
+    if (!f->model.has_body) return 0;
+    if (room_m - me->rounding_m < f->model.footprint_m) return 1;
+    if (twist.mps == 0 || room_m > ahead_m + reach_m) return 0;
     for (double along_m = LOCAL_CELL_M; along_m <= ahead_m; along_m += LOCAL_CELL_M) {
         pose = moved(pose, twist, LOCAL_CELL_M / fabs(twist.mps));
         if (obstacle_m(f, &me->local, pose.at) < least(reach_m, room_m)) return 1;
@@ -31,7 +33,7 @@ static int would_collide(const Fleet *f, const Robot *me, Twist twist, double ah
 }
 
 static Point carrot(Robot *me, Point here) {
-    double lookahead_m = clamp(fabs(me->actual.mps) * 1.0, LEAST_LOOKAHEAD_M, MOST_LOOKAHEAD_M);
+    double lookahead_m = clamp(fabs(me->actual.mps) * LOOKAHEAD_S, LEAST_LOOKAHEAD_M, MOST_LOOKAHEAD_M);
     for (int i = me->path_at + 1, end = i + 25; i < me->path_count && i < end; i++)
         if (apart_m(here, me->path[i]) < apart_m(here, me->path[me->path_at])) me->path_at = i;
     double inner_m = 0;
@@ -46,8 +48,8 @@ static Point carrot(Robot *me, Point here) {
 }
 
 static Twist rotation(const Model *m, const Robot *me, double angle) {
-    double radps = nudged(me->actual.radps, copysign(least(m->turn_radps, MOST_ROTATION_RADPS), angle), m->turn_accel_radps2 / CONTROL_HZ);
-    double stoppable_radps = sqrt(2 * m->turn_accel_radps2 * fabs(angle));
+    double radps = nudged(me->actual.radps, copysign(m->spot_turn_radps, angle), ROTATION_RAMP_RADPS2 / CONTROL_HZ);
+    double stoppable_radps = sqrt(2 * ROTATION_RADPS2 * fabs(angle));
     return (Twist){0, fabs(radps) > stoppable_radps ? copysign(stoppable_radps, angle) : radps};
 }
 
@@ -75,42 +77,23 @@ typedef enum { DRIVING, THERE, BLOCKED } Pursuit;
 static Pursuit pursue(const Fleet *f, Robot *me) {
     Pose pose = believed(me);
     me->wanted = (Twist){0, 0};
+    Twist twist;
+    double ahead_m = 0;
     me->has_reached_xy |= apart_m(pose.at, me->path[me->path_count - 1]) < XY_TOLERANCE_M;
     if (me->has_reached_xy) {
         double angle = wrapped(me->path_yaw - pose.yaw);
-        if (fabs(angle) < YAW_TOLERANCE_RAD) return THERE;
-        me->wanted = rotation(&f->model, me, angle);
-        return DRIVING;
+        if (fabs(angle) < f->model.yaw_tolerance_rad) return THERE;
+        twist = rotation(&f->model, me, angle);
+    } else {
+        Point aim = carrot(me, pose.at);
+        double aim_m = apart_m(pose.at, aim), angle = wrapped(atan2(aim.y - pose.at.y, aim.x - pose.at.x) - pose.yaw);
+        double curvature = 2 * sin(angle) / aim_m, mps = regulated_mps(f, me, pose.at, curvature);
+        twist = fabs(angle) > ROTATE_BEYOND_RAD ? rotation(&f->model, me, angle) : (Twist){mps, mps * curvature};
+        ahead_m = least(aim_m, mps * COLLISION_AHEAD_S);
     }
-    Point aim = carrot(me, pose.at);
-    double aim_m = apart_m(pose.at, aim), angle = wrapped(atan2(aim.y - pose.at.y, aim.x - pose.at.x) - pose.yaw);
-    if (fabs(angle) > ROTATE_BEYOND_RAD) {
-        me->wanted = rotation(&f->model, me, angle);
-        return DRIVING;
-    }
-    double curvature = 2 * sin(angle) / aim_m, mps = regulated_mps(f, me, pose.at, curvature);
-    Twist twist = {mps, mps * curvature};
-    if (would_collide(f, me, twist, least(aim_m, mps * 1.0))) return BLOCKED;
+    if (would_collide(f, me, twist, ahead_m)) return BLOCKED;
     me->wanted = twist;
     return DRIVING;
-}
-
-/* With anything inside its footprint a robot may not move at all, not even away: this is how two robots freeze. */
-static int is_frozen(const Fleet *f, const Robot *me) {
-    return f->model.has_body && obstacle_m(f, &me->scan, me->pose.at) < f->model.footprint_m;
-}
-
-/* The monitor's "approach" action slows the robot so that it is always MONITOR_AHEAD_S from touching what it sees. */
-static double monitored_share(const Fleet *f, const Robot *me) {
-    Pose pose = me->pose;
-    double reach_m = f->model.footprint_m + fabs(me->smoothed.mps) * (MONITOR_AHEAD_S + MONITOR_STEP_S);
-    if (!f->model.has_body || obstacle_m(f, &me->scan, pose.at) > reach_m) return 1;
-    if (is_frozen(f, me)) return 0;
-    for (double ahead_s = 0; ahead_s < MONITOR_AHEAD_S; ahead_s += MONITOR_STEP_S) {
-        pose = moved(pose, me->smoothed, MONITOR_STEP_S);
-        if (obstacle_m(f, &me->scan, pose.at) < f->model.footprint_m) return ahead_s / MONITOR_AHEAD_S;
-    }
-    return 1;
 }
 
 static Twist accelerated(const Model *m, Twist from, Twist to) {

@@ -23,12 +23,15 @@ class Model(NamedTuple):
     turn_radps: float
     accel_mps2: float
     turn_accel_radps2: float
+    spot_turn_radps: float
+    yaw_tolerance_rad: float
     footprint_m: float
     body_m: float
     inflation_m: float
-    error_m: float = 0.075  # of localisation: standard deviations, for each axis
-    error_rad: float = 0.02
+    error_m: float = 0.03  # of localisation: standard deviations, for each axis
+    error_rad: float = 0.01
     has_body: bool = True
+    has_zones: bool = False  # the collision monitor of config/nav2.yaml, in place of the stock one
 
     @classmethod
     def of(cls, robot: RobotModel) -> Model:
@@ -38,14 +41,20 @@ class Model(NamedTuple):
             turn_radps=robot.turn_rate_radps,
             accel_mps2=ACCELERATION_MPS2,
             turn_accel_radps2=TURN_ACCELERATION_RADPS2,
+            spot_turn_radps=min(robot.turn_rate_radps, 1.2),
+            yaw_tolerance_rad=0.25,
             footprint_m=robot.radius_m + 0.01,  # Nav2 pads it
             body_m=Carrier(robot).body_radius_m,
             inflation_m=robot.radius_m + 0.45,
         )
 
+    def turning_briskly(self) -> Model:
+        """Nearer to Nav2's stock rate, which suits a robot whose computer is never late."""
+        return self._replace(spot_turn_radps=min(self.turn_radps, 2.0), yaw_tolerance_rad=0.2)
+
     def without_body(self) -> Model:
-        """A robot that drives the same, but knows just where it is, and that nothing can block or freeze."""
-        return self._replace(error_m=0.0, error_rad=0.0, has_body=False)
+        """A robot that knows just where it is, and that nothing can block or freeze."""
+        return self.turning_briskly()._replace(error_m=0.0, error_rad=0.0, has_body=False)
 
 
 class Grid(NamedTuple):

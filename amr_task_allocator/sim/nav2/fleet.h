@@ -23,9 +23,11 @@ typedef struct {
 
 typedef struct {
     double speed_mps, turn_radps, accel_mps2, turn_accel_radps2;
+    double spot_turn_radps, yaw_tolerance_rad;
     double footprint_m, body_m, inflation_m; /* radii */
     double error_m, error_rad;               /* of localisation: standard deviations, for each axis */
     int has_body;                            /* without one, a robot sees nothing, is not seen and hits nothing */
+    int has_zones;                           /* the collision monitor of config/nav2.yaml, in place of the stock one */
 } Model;
 
 typedef struct { Point at; int robot; } Mark; /* where another robot was last seen */
@@ -43,6 +45,7 @@ typedef struct {
 
     Marks scan, local, global; /* in the lidar's last sweep, and in each costmap */
     int is_global_cleared;
+    double rounding_m; /* how much nearer than it is the local costmap's cells now make an obstacle seem */
 
     Pose goal;
     Py_buffer field; /* the cost of the way to the goal from every cell, with no robots about */

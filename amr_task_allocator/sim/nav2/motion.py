@@ -1,6 +1,6 @@
 """Robots that each run Nav2 for themselves, and know of one another only what their lidars show.
 
-The kernel follows Nav2's own parts: senses.h, planner.h, controller.h, and tree.h for the behaviour tree.
+The kernel follows Nav2's own parts: senses.h, planner.h, controller.h, monitor.h, and tree.h for the behaviour tree.
 """
 
 from __future__ import annotations

@@ -176,11 +176,12 @@ static int plan(Fleet *f, Robot *me) {
     const Grid *g = &f->weights;
     const float *field = me->field.buf;
     Point here = believed(me).at;
-    int start = cell_at(g, here);
+    Point first = centre_of(g, 0), last = centre_of(g, g->width * g->height - 1);
+    int start = cell_at(g, f->model.has_body ? here : (Point){clamp(here.x, first.x, last.x), clamp(here.y, first.y, last.y)});
     if (start < 0) return START_OUTSIDE_MAP;
     if (cell_at(g, me->goal.at) < 0) return GOAL_OUTSIDE_MAP;
     if (marks_m(f, &me->global, me->goal.at) < f->model.footprint_m - GOAL_TOLERANCE_M) return NO_VALID_PATH;
-    /* NavFn opens the robot's own cell, and no more. A robot with no body may have cut deep into a corner. */
+    /* NavFn opens the robot's own cell, and no more. A robot with no body may have swung deep into a wall. */
     for (int reach = 1; isinf(field[start]); start = lowest_around(g, field, start, reach++))
         if (reach > (f->model.has_body ? 1 : 20)) return NO_VALID_PATH;
     Robot draft = *me; /* a plan that fails leaves the old path to be followed */

@@ -6,6 +6,10 @@
 #define CLEARING_M 4.0 /* raytrace_max_range */
 #define MATCH_EVERY_M 0.25
 #define MATCH_EVERY_RAD 0.2
+#define SWEEP_AGE_S 0.1 /* when it is first used; fitted */
+#define ROUNDING_CHANGES 0.3 /* the share of updates; this and the next two are fitted */
+#define LEAST_ROUNDING_M -0.015
+#define ROUNDING_SPAN_M 0.085
 #define ERROR_KEPT 0.96 /* from one match to the next */
 
 /* To the wall's face. */
@@ -43,9 +47,10 @@ static void add_mark(Marks *marks, Mark mark, Point from) {
 static void sweep_lidar(const Fleet *f, Robot *me) {
     me->scan.count = 0;
     for (int i = 0; f->model.has_body && i < f->size; i++) {
-        Point at = f->robots[i].pose.at;
-        if (f->robots + i != me && apart_m(me->pose.at, at) < MARKING_M + f->model.body_m && is_in_sight(f, me->pose.at, at))
-            add_mark(&me->scan, (Mark){at, i}, me->pose.at);
+        const Robot *other = f->robots + i;
+        if (other == me || apart_m(me->pose.at, other->pose.at) > MARKING_M + f->model.body_m) continue;
+        Point at = moved(other->pose, other->actual, -SWEEP_AGE_S).at;
+        if (is_in_sight(f, me->pose.at, at)) add_mark(&me->scan, (Mark){at, i}, me->pose.at);
     }
 }
 
@@ -67,6 +72,13 @@ static void update_global_costmap(const Fleet *f, Robot *me) {
 static double uniform(uint64_t *state) {
     *state = *state * 6364136223846793005u + 1442695040888963407u;
     return (double)(*state >> 11) / 9007199254740992.0;
+}
+
+/* Measured: within 0.1 m of another robot, whether a robot finds itself in collision comes and goes, as the
+ * lidar's hits fall in this cell or that. */
+static void update_local_costmap(Robot *me) {
+    me->local = me->scan;
+    if (uniform(&me->random) < ROUNDING_CHANGES) me->rounding_m = LEAST_ROUNDING_M + ROUNDING_SPAN_M * uniform(&me->random);
 }
 
 static double wandered(double error, double deviation, uint64_t *state) {

@@ -104,6 +104,7 @@ static void recover(Fleet *f, Robot *me) {
         me->wanted = (Twist){-BACK_UP_MPS, 0};
     }
     if (left <= 0) recovered(f, me);
+    else if (me->phase == WAITING) return;
     else if (since_s(f, me->phase_tick) > RECOVERY_ALLOWANCE_S || would_collide(f, me, me->wanted, left)) start_recovery(f, me);
 }
 
