@@ -93,7 +93,7 @@ static double soonest_arrival_s(const Fleet *f) {
 }
 
 static PyObject *run(PyObject *module, PyObject *args) {
-    Fleet f;
+    Fleet f = {0};
     Limits *l = &f.limits;
     Py_buffer robots, routes, track;
     double clock_s, dt_s;
@@ -109,16 +109,19 @@ static PyObject *run(PyObject *module, PyObject *args) {
                (!track.len || track.len >= (Py_ssize_t)ticks * f.size * (Py_ssize_t)sizeof(Point));
     for (const Robot *me = f.robots; me < f.robots + f.size; me++)
         if (me->mode == DRIVE && !(0 <= me->aim && me->aim < me->count && me->count <= f.route_room)) fits = 0;
-    for (; fits && done < ticks && !alerts; done++) {
+    int has_memory = fits && open_tiles(&f.tiles, &f.walls, f.size);
+    for (; has_memory && done < ticks && !alerts; done++) {
+        fill_tiles(&f.tiles, f.robots, sizeof(Robot), f.size);
         steer(&f, clock_s + done * dt_s, dt_s);
         if (track.len) move(&f, dt_s, (Point *)track.buf + (Py_ssize_t)done * f.size);
         for (const Robot *me = f.robots; me < f.robots + f.size; me++) alerts += me->alert != NONE;
     }
     double soonest_s = fits ? soonest_arrival_s(&f) : INFINITY;
+    close_tiles(&f.tiles);
     Py_buffer *buffers[] = {&f.walls.samples, &robots, &routes, &track};
     for (size_t i = 0; i < sizeof buffers / sizeof *buffers; i++) PyBuffer_Release(buffers[i]);
-    return fits ? Py_BuildValue("iid", done, alerts, soonest_s)
-                : PyErr_Format(PyExc_ValueError, "the arrays do not fit the fleet");
+    if (!fits) return PyErr_Format(PyExc_ValueError, "the arrays do not fit the fleet");
+    return has_memory ? Py_BuildValue("iid", done, alerts, soonest_s) : PyErr_NoMemory();
 }
 
 static PyMethodDef methods[] = {{"run", run, METH_VARARGS, NULL}, {0}};

@@ -1,5 +1,5 @@
 /* A* over the steering lattice, which shuns walls and goes round standing robots. See steering_routes.py. */
-#include "steering_walls.h"
+#include "steering_tiles.h"
 
 #define SEED_REACH 3     /* nodes, around the start */
 #define WEDGED_M 0.045   /* the first hop may pass this much nearer a robot; see BORROWED_M in steering_fleet.h */
@@ -10,14 +10,21 @@ typedef struct { Point at; double clearance_m; } Node;
 typedef struct { float cost, toll; int parent, search; } Visit; /* valid while `search` is the present one */
 typedef struct { float rank; int node; } Entry;
 
+/* What the search takes for the cost still to go: a field over a window of the lattice, or else the distance to the
+ * goal as if nothing were in the way, or else, with no goal (NaN), nothing. The search ends within done_m. */
+typedef struct { Py_buffer field; int left, bottom, columns, rows; Point goal; double done_m; } Estimate;
+
 typedef struct {
     Walls walls;
     Py_buffer nodes, visits;
     int columns, rows, number;
     double spacing_m, wall_keep_m, wall_comfort_m, robot_keep_m, robot_comfort_m;
     Point start;
-    Py_buffer robots, to_go, shunned, route;
-    double done_m, shun_m, limit_m;
+    Py_buffer robots, shunned, route;
+    Tiles robot_tiles;
+    Estimate to_go;
+    double shun_m, limit_m;
+    int most_nodes;
     Entry *heap;
     size_t size, capacity;
 } Search;
@@ -55,6 +62,34 @@ static double nearest_m(const Py_buffer *points, Point to) {
     return sqrt(squared);
 }
 
+/* Exact up to robot_comfort_m, beyond which a robot does not matter. */
+static double nearest_robot_m(const Search *s, Point to) {
+    double squared = INFINITY;
+    FOR_NEAR(robot, &s->robot_tiles, to, to, s->robot_comfort_m) squared = least(squared, apart_squared(**robot, to));
+    return sqrt(squared);
+}
+
+static double to_go_m(const Search *s, int index) {
+    const Estimate *e = &s->to_go;
+    if (e->field.len) {
+        int column = index % s->columns - e->left, row = index / s->columns - e->bottom;
+        if (column < 0 || row < 0 || column >= e->columns || row >= e->rows) return INFINITY;
+        return ((const float *)e->field.buf)[row * e->columns + column];
+    }
+    if (isnan(e->goal.x)) return 0;
+    Point offset = minus(e->goal, ((const Node *)s->nodes.buf)[index].at);
+    return most(fabs(offset.x), fabs(offset.y)) + (M_SQRT2 - 1) * least(fabs(offset.x), fabs(offset.y));
+}
+
+static int is_end(const Search *s, int index) {
+    Point at = ((const Node *)s->nodes.buf)[index].at, goal = s->to_go.goal;
+    if (s->shunned.len) return nearest_m(&s->shunned, at) >= s->shun_m;
+    if (isnan(goal.x) || to_go_m(s, index) > s->to_go.done_m) return 0;
+    if (s->to_go.field.len) return 1;
+    double length_m = apart_m(at, goal);
+    return run_to_wall_m(&s->walls, at, towards(at, goal, length_m), length_m, s->wall_keep_m - 0.01) >= length_m;
+}
+
 static double squeeze(double room_m, double keep_m, double comfort_m) {
     double share = most(0, (comfort_m - room_m) / (comfort_m - keep_m));
     return share * share;
@@ -65,7 +100,7 @@ static Visit *visit(Search *s, int index) {
     Visit *seen = (Visit *)s->visits.buf + index;
     if (seen->search != s->number) {
         const Node *node = (const Node *)s->nodes.buf + index;
-        double robot_m = nearest_m(&s->robots, node->at);
+        double robot_m = nearest_robot_m(s, node->at);
         *seen = (Visit){INFINITY, CLOSED, -1, s->number};
         if (node->clearance_m >= s->wall_keep_m && robot_m >= s->robot_keep_m)
             seen->toll = (float)(1 + squeeze(node->clearance_m, s->wall_keep_m, s->wall_comfort_m) +
@@ -75,11 +110,12 @@ static Visit *visit(Search *s, int index) {
 }
 
 static int offer(Search *s, int index, int parent, double cost) {
-    double to_go_m = s->to_go.len ? ((const float *)s->to_go.buf)[index] : 0;
     Visit *seen = visit(s, index);
-    if (cost >= seen->cost || !(cost + to_go_m < s->limit_m)) return 1;
+    if (cost >= seen->cost) return 1;
+    double rest_m = to_go_m(s, index);
+    if (!(cost + rest_m < s->limit_m)) return 1;
     seen->cost = (float)cost, seen->parent = parent;
-    return push(s, (float)(cost + HASTE * to_go_m), index);
+    return push(s, (float)(cost + HASTE * rest_m), index);
 }
 
 static int seed(Search *s) {
@@ -94,9 +130,8 @@ static int seed(Search *s) {
             if (toll == CLOSED) continue;
             Point way = towards(s->start, at, length_m);
             double run_m = run_to_wall_m(&s->walls, s->start, way, length_m, s->wall_keep_m - 0.01);
-            for (Py_ssize_t i = 0; i < s->robots.len / (Py_ssize_t)sizeof(Point); i++)
-                run_m =
-                    run_to_disc_m(((const Point *)s->robots.buf)[i], s->robot_keep_m - WEDGED_M, s->start, way, run_m);
+            FOR_NEAR(robot, &s->robot_tiles, s->start, at, s->robot_keep_m)
+                run_m = run_to_disc_m(**robot, s->robot_keep_m - WEDGED_M, s->start, way, run_m);
             if (run_m >= length_m && !offer(s, index, -1, length_m * toll)) return 0;
         }
     return 1;
@@ -123,14 +158,16 @@ static int expand(Search *s, int index) {
 enum { NOT_FOUND = -1, NO_MEMORY = -2 };
 
 static int find_end(Search *s) {
+    int robots = (int)(s->robots.len / (Py_ssize_t)sizeof(Point));
+    if (!open_tiles(&s->robot_tiles, &s->walls, robots)) return NO_MEMORY;
+    fill_tiles(&s->robot_tiles, s->robots.buf, sizeof(Point), robots);
     if (!seed(s)) return NO_MEMORY;
-    while (s->size) {
+    for (int closed = 0; s->size && closed < s->most_nodes;) {
         int index = pop(s);
         Visit *seen = visit(s, index);
         if (seen->toll == CLOSED) continue;
-        seen->toll = CLOSED;
-        if (s->to_go.len && ((const float *)s->to_go.buf)[index] <= s->done_m) return index;
-        if (s->shunned.len && nearest_m(&s->shunned, ((const Node *)s->nodes.buf)[index].at) >= s->shun_m) return index;
+        seen->toll = CLOSED, closed++;
+        if (is_end(s, index)) return index;
         if (!expand(s, index)) return NO_MEMORY;
     }
     return NOT_FOUND;
@@ -151,23 +188,25 @@ static Py_ssize_t write_route(Search *s, int end) {
 
 static PyObject *search(PyObject *module, PyObject *args) {
     Search s = {0};
-    if (!PyArg_ParseTuple(args, WALLS_FORMAT "(y*w*w*iiddddd)i(dd)y*y*dy*dd", WALLS_FIELDS(s.walls), &s.nodes,
-                          &s.visits, &s.route, &s.columns, &s.rows, &s.spacing_m, &s.wall_keep_m, &s.wall_comfort_m,
-                          &s.robot_keep_m, &s.robot_comfort_m, &s.number, &s.start.x, &s.start.y, &s.robots, &s.to_go,
-                          &s.done_m, &s.shunned, &s.shun_m, &s.limit_m))
+    Estimate *e = &s.to_go;
+    if (!PyArg_ParseTuple(args, WALLS_FORMAT "(y*w*w*iiddddd)i(dd)y*(y*iiii(dd)d)y*ddi", WALLS_FIELDS(s.walls),
+                          &s.nodes, &s.visits, &s.route, &s.columns, &s.rows, &s.spacing_m, &s.wall_keep_m,
+                          &s.wall_comfort_m, &s.robot_keep_m, &s.robot_comfort_m, &s.number, &s.start.x, &s.start.y,
+                          &s.robots, &e->field, &e->left, &e->bottom, &e->columns, &e->rows, &e->goal.x, &e->goal.y,
+                          &e->done_m, &s.shunned, &s.shun_m, &s.limit_m, &s.most_nodes))
         return NULL;
     PyObject *result;
     Py_ssize_t count = (Py_ssize_t)s.columns * s.rows;
     if (!walls_fit(&s.walls) || s.columns < 1 || s.nodes.len != count * (Py_ssize_t)sizeof(Node) ||
         s.visits.len != count * (Py_ssize_t)sizeof(Visit) || s.route.len != count * (Py_ssize_t)sizeof(Waypoint) ||
-        (s.to_go.len && s.to_go.len != count * (Py_ssize_t)sizeof(float))) {
+        e->field.len != (Py_ssize_t)e->columns * e->rows * (Py_ssize_t)sizeof(float)) {
         result = PyErr_Format(PyExc_ValueError, "the arrays do not fit the lattice");
     } else {
         int end = find_end(&s);
         result = end == NO_MEMORY ? PyErr_NoMemory() : PyLong_FromSsize_t(end == NOT_FOUND ? 0 : write_route(&s, end));
     }
-    free(s.heap);
-    Py_buffer *buffers[] = {&s.walls.samples, &s.nodes, &s.visits, &s.route, &s.robots, &s.to_go, &s.shunned};
+    free(s.heap), close_tiles(&s.robot_tiles);
+    Py_buffer *buffers[] = {&s.walls.samples, &s.nodes, &s.visits, &s.route, &s.robots, &e->field, &s.shunned};
     for (size_t i = 0; i < sizeof buffers / sizeof *buffers; i++) PyBuffer_Release(buffers[i]);
     return result;
 }

@@ -8,15 +8,16 @@ def search(
     number: int,
     start: tuple[float, float],
     robots: NDArray[Any],
-    to_go: NDArray[Any],
-    done_m: float,
+    estimate: tuple[NDArray[Any], int, int, int, int, tuple[float, float], float],
     shunned: NDArray[Any],
     shun_m: float,
     limit_m: float,
+    most_nodes: int,
     /,
 ) -> int:
     """Find the way, round the robots and costing under limit_m, to a node that ends the search.
 
-    That is one with at most done_m to go, or one at least shun_m from all shunned points. With neither array given,
-    the search costs every node. Returns the number of waypoints written to the lattice's route: 0 if there is none.
+    That is one close enough to the estimate's goal, or one at least shun_m from all shunned points. With neither
+    given, the search costs every node under the limit. It gives up after most_nodes. Returns the number of waypoints
+    written to the lattice's route: 0 if there is none.
     """

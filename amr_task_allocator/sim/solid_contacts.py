@@ -43,6 +43,8 @@ class Contacts:
 
     def _measure_robots(self, x: NDArray[np.float64], y: NDArray[np.float64]) -> None:
         first, second = self._pairs
+        if self.robot_gap_m == math.inf and len(first):
+            self.robot_gap_m = float(_gaps_m(x[:, :1], y[:, :1], first, second, self._radius_m).min())
         # Most pairs can be ruled out by the boxes round their tracks.
         reach_m = 2 * self._radius_m + max(self.robot_gap_m, 0)
         near = np.ones(len(first), np.bool_)
@@ -52,7 +54,7 @@ class Contacts:
         self._pairs_touching &= near
         if near.any():
             first, second = first[near], second[near]
-            gaps_m = np.sqrt((x[first] - x[second]) ** 2 + (y[first] - y[second]) ** 2) - 2 * self._radius_m
+            gaps_m = _gaps_m(x, y, first, second, self._radius_m)
             self.robot_gap_m = min(self.robot_gap_m, float(gaps_m.min()))
             self.with_robots += _onsets(gaps_m <= 0, self._pairs_touching[near])
             self._pairs_touching[near] = gaps_m[:, -1] <= 0
@@ -87,6 +89,12 @@ class Contacts:
             in_row = np.where(grid.cells[row[:, None], columns] == OCCUPIED, sideways, np.inf).min(axis=1)
             nearest = np.minimum(nearest, in_row + np.maximum(np.abs(row + 0.5 - up) - 0.5, 0) ** 2)
         return np.asarray(np.sqrt(nearest))
+
+
+def _gaps_m(
+    x: NDArray[np.float64], y: NDArray[np.float64], first: NDArray[np.intp], second: NDArray[np.intp], radius_m: float
+) -> NDArray[np.float64]:
+    return np.asarray(np.sqrt((x[first] - x[second]) ** 2 + (y[first] - y[second]) ** 2) - 2 * radius_m)
 
 
 def _onsets(touching: NDArray[np.bool_], before: NDArray[np.bool_]) -> int:

@@ -60,7 +60,7 @@ class Steering:
         """Do the slow work for these goals ahead of time. For a floor not yet in use, any thread may."""
         routes = routes_on(floor, self.limits)
         for goal in goals:
-            routes.target(goal.x, goal.y)
+            routes.prepare(goal.x, goal.y)
 
     def change_floor(self, floor: Floor) -> Ended:
         self._scene.routes = routes_on(floor, self.limits)

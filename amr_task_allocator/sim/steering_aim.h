@@ -9,7 +9,7 @@ static int sees(const Fleet *f, const Robot *me, int waypoint, int in_comfort) {
     Point target = route_of(f, me)[waypoint].at;
     double length_m = apart_m(me->at, target), wall_m = l->wall_keep_m;
     Point way = towards(me->at, target, length_m);
-    FOR_OTHERS(other, f, me) {
+    FOR_OTHERS(other, f, me, target, l->robot_comfort_m) {
         if (!stands(other) || run_to_disc_m(other->at, l->robot_comfort_m, me->at, way, length_m) >= length_m) continue;
         double ends_m = least(apart_m(other->at, me->at), apart_m(other->at, target)) - 0.03;
         double robot_m =
@@ -32,7 +32,7 @@ static int take_aim(const Fleet *f, Robot *me) {
         int next = (int)least(me->aim + (range_m < 2 * NEAR_M ? 1 : 3), me->count - 1);
         if (range_m > SIGHT_M) break;
         if (range_m > ARRIVED_M && !sees(f, me, next, range_m > NEAR_M)) {
-            FOR_OTHERS(other, f, me)
+            FOR_OTHERS(other, f, me, route[next].at, f->limits.robot_keep_m)
                 if (stands(other) && apart_m(other->at, route[next].at) < f->limits.robot_keep_m) return 0;
             break;
         }

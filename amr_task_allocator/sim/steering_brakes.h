@@ -11,7 +11,7 @@ static double free_m(const Fleet *f, const Robot *me, Point way) {
     const Limits *l = &f->limits;
     double longest_m = stopping_m(l, l->speed_mps), reach_m = 2 * longest_m + l->robot_keep_m;
     double run_m = run_to_wall_m(&f->walls, me->at, way, longest_m, l->wall_keep_m);
-    FOR_OTHERS(other, f, me) {
+    FOR_OTHERS(other, f, me, me->at, reach_m) {
         if (apart_squared(me->at, other->at) > reach_m * reach_m) continue;
         double stretch_m = stopping_m(l, other->speed_mps);
         int parts = (int)ceil(stretch_m / (l->robot_keep_m / 4));

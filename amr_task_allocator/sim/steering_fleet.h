@@ -1,6 +1,6 @@
 /* The robots as the steering kernel knows them, and how one moves when nothing is in its way. */
 #pragma once
-#include "steering_walls.h"
+#include "steering_tiles.h"
 
 #define PLAN_STEPS 12
 #define PLAN_STEP_S 0.25 /* also the time between two rounds of give_way */
@@ -36,6 +36,7 @@ typedef struct {
     int size;
     const Waypoint *routes;
     Py_ssize_t route_room;
+    Tiles tiles; /* of the robots, as they stand in this tick */
 } Fleet;
 
 static double wrapped(double angle) { return angle - 2 * M_PI * floor(angle / (2 * M_PI) + 0.5); }
@@ -46,9 +47,10 @@ static int stands(const Robot *robot) { return robot->mode != DRIVE || robot->st
 static const Waypoint *route_of(const Fleet *f, const Robot *me) {
     return f->routes + (me - f->robots) * f->route_room;
 }
-#define FOR_OTHERS(other, f, me) \
-    for (const Robot *other = f->robots; other < f->robots + f->size; other++) \
-        if (other != me)
+/* The other robots within reach_m of the line from this one to a point, and some beyond. */
+#define FOR_OTHERS(other, f, me, to, reach_m) \
+    FOR_NEAR(slot, &f->tiles, me->at, to, reach_m) \
+        for (const Robot *other = (const Robot *)*slot; other != me; other = me)
 
 static double turn_for(const Limits *l, double error_rad) {
     double size = fabs(error_rad);

@@ -39,7 +39,7 @@ typedef struct { const Robot *moving[MAX_NEIGHBOURS], *standing[MAX_NEIGHBOURS];
 static void find_neighbours(const Fleet *f, const Robot *me, Neighbours *near) {
     double reach_m = f->limits.speed_mps * PLAN_STEPS * PLAN_STEP_S + f->limits.robot_comfort_m;
     near->movers = near->standers = 0;
-    FOR_OTHERS(other, f, me) {
+    FOR_OTHERS(other, f, me, me->at, 2 * reach_m) { /* a plan ends within reach_m of its robot */
         double squared = least(apart_squared(me->at, other->at), apart_squared(me->at, other->plan[PLAN_STEPS - 1]));
         if (squared > reach_m * reach_m) continue;
         if (!stands(other) && near->movers < MAX_NEIGHBOURS) near->moving[near->movers++] = other;

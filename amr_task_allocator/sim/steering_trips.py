@@ -13,6 +13,8 @@ from amr_task_allocator.sim.steering_state import TURN, Bodies, Limits, Points, 
 
 Chosen = NDArray[np.bool_]  # by robot
 
+_FEW_ROBOTS = 16
+
 
 @dataclass(eq=False)
 class Trip:
@@ -74,6 +76,9 @@ class Scene:
     def in_the_way(self, route: Waypoints, among: Chosen) -> list[int]:
         """In the order in which the route meets them."""
         robots = np.flatnonzero(among)
+        if len(robots) > _FEW_ROBOTS:  # no point of a route is farther from its start than the route is long
+            reach_m = route[0, 2] - route[-1, 2] + self.routes.robot_keep_m
+            robots = robots[squared_distances(route[:1], self.bodies.at[robots])[0] < reach_m**2]
         touches = squared_distances(self.bodies.at[robots], route) < (self.routes.robot_keep_m - 1e-6) ** 2
         met = np.flatnonzero(touches.any(axis=1))
         return [int(robots[index]) for index in met[touches[met].argmax(axis=1).argsort(kind="stable")]]
