@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Container
+from itertools import product
 
 from amr_task_allocator.sim.motion import Motion
-from amr_task_allocator.site.model import BatteryModel, Kind, Site
+from amr_task_allocator.site.model import BatteryModel, Kind, Pose, Site
 
 DOCKED_WITHIN_M = 0.5
 
@@ -13,7 +14,10 @@ DOCKED_WITHIN_M = 0.5
 class BatteryPack:
     def __init__(self, site: Site, battery: BatteryModel, start_level: float = 1.0) -> None:
         self._battery = battery
-        self._chargers = [spot.pose for spot in site.of_kind(Kind.CHARGER).values()]
+        self._chargers: dict[tuple[float, float], list[Pose]] = {}  # those in reach of each square metre
+        for spot in site.of_kind(Kind.CHARGER).values():
+            for right, up in product((-1, 0, 1), repeat=2):
+                self._chargers.setdefault((spot.pose.x // 1 + right, spot.pose.y // 1 + up), []).append(spot.pose)
         self._driven_s = dict.fromkeys(site.robots, 0.0)
         self.levels = dict.fromkeys(site.robots, start_level)
         self.lowest = start_level
@@ -25,7 +29,9 @@ class BatteryPack:
         for robot, level in self.levels.items():
             driving_s = motion.driven_s(robot) - self._driven_s[robot]
             self._driven_s[robot] += driving_s
-            is_docked = any(poses[robot].distance_m(charger) <= DOCKED_WITHIN_M for charger in self._chargers)
+            pose = poses[robot]
+            nearby = self._chargers.get((pose.x // 1, pose.y // 1), ())
+            is_docked = any(pose.distance_m(charger) <= DOCKED_WITHIN_M for charger in nearby)
             standing_rate = 1 / battery.charge_s if is_docked else -1 / battery.standing_s
             standing_rate *= robot not in switched_off
             level += max(0.0, elapsed_s - driving_s) * standing_rate - driving_s / battery.driving_s

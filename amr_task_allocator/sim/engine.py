@@ -18,11 +18,12 @@ from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.sim.battery_pack import BatteryPack
 from amr_task_allocator.sim.chance import exponential_for, uniform_for
-from amr_task_allocator.sim.motion import Motion
+from amr_task_allocator.sim.motion import SMALL_FLEET, Motion
 from amr_task_allocator.sim.nav2.costmap import Model
 from amr_task_allocator.sim.nav2.motion import Nav2Motion
 from amr_task_allocator.sim.options import Options
 from amr_task_allocator.sim.point_motion import PointMotion
+from amr_task_allocator.sim.pose_reports import PacedPoseReports, PoseReports
 from amr_task_allocator.sim.result import Result
 from amr_task_allocator.sim.solid_motion import SolidMotion
 from amr_task_allocator.sim.tracks import Tracks
@@ -77,6 +78,8 @@ class _Simulation:
             SolidMotion(site) if options.motion == "solid" else PointMotion(site, costs)
         )
         self._true_poses = self._nav2.true_poses if self._nav2 else self._motion.poses
+        is_paced = len(site.robots) > SMALL_FLEET and not self._nav2  # right of way needs fresh poses
+        self._reports = PacedPoseReports(self._motion, settings) if is_paced else PoseReports(self._motion)
         if not self._nav2:  # points need no room, and solid robots give way by themselves
             settings = replace(settings, right_of_way=False)
         self._dispatcher = Dispatcher(
@@ -140,6 +143,8 @@ class _Simulation:
             times_s.append(now_s + self._tracks.every_s)
         if self._batteries and (motion_s == math.inf or not self._options.has_bodies):  # else a step is due anyway
             times_s.append(self._batteries.updated_s + WATCH_TICK_S)
+        if self._open:
+            times_s.append(self._reports.next_s)
         if self._dead:
             times_s.append(now_s + WATCH_TICK_S)
         for fault in self._options.breakdowns:
@@ -159,7 +164,7 @@ class _Simulation:
         """Bring the world up to now, and gather what the dispatcher would hear of it."""
         now_s = self._now_s
         ended = self._motion.advance(now_s)
-        poses = self._motion.poses()
+        poses = self._reports.due(now_s, ended)
         events: list[ev.Event] = []
         if self._batteries and now_s >= self._batteries.updated_s + WATCH_TICK_S:
             self._batteries.update(now_s, self._motion, switched_off=self._dead)
@@ -167,7 +172,7 @@ class _Simulation:
             self._note_deaths()
         elif self._options.breakdowns:
             self._note_deaths()
-        if self._tracks:
+        if self._tracks and self._tracks.is_due(now_s):
             self._tracks.sample(now_s, self._true_poses(), self._batteries.levels if self._batteries else {})
         if self._dead:
             poses = {robot: pose for robot, pose in poses.items() if robot not in self._dead}

@@ -7,6 +7,8 @@ from typing import Protocol
 
 from amr_task_allocator.site.model import Pose
 
+SMALL_FLEET = 32  # robots. A fleet up to this size is brought wholly up to date in every step of a simulation.
+
 
 class Motion(Protocol):
     """Built from a Site, with every robot at its start, at time 0. Orders apply at the last time advanced to."""
@@ -25,6 +27,9 @@ class Motion(Protocol):
 
     def poses(self) -> Mapping[str, Pose]:
         """Of every robot. A robot that has not moved keeps the same Pose object."""
+
+    def pose(self, robot: str) -> Pose:
+        """Of one robot, at a cost that does not grow with the fleet."""
 
     def driven_s(self, robot: str) -> float:
         """Its total time on the move."""

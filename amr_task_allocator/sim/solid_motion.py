@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from amr_task_allocator.sim.motion import SMALL_FLEET
 from amr_task_allocator.sim.solid_contacts import Contacts
 from amr_task_allocator.sim.steering import Steering
 from amr_task_allocator.site.model import Pose, Site
@@ -44,6 +45,8 @@ class SolidMotion:
         return self._now_s + min(max(math.ceil(quiet_s / TICK_S), 1) * TICK_S, _REPORT_S)
 
     def advance(self, to_s: float) -> list[tuple[str, bool]]:
+        if len(self._index) > SMALL_FLEET:  # its events come closer than ticks, and each tick steers every robot
+            to_s = math.floor(to_s / TICK_S + 1e-6) * TICK_S
         ended = []
         while (span_s := to_s - self._now_s) > 1e-9:
             if self._steering.quiet_s == math.inf:
@@ -68,6 +71,9 @@ class SolidMotion:
             }
             self._reported = latest
         return self._poses
+
+    def pose(self, robot: str) -> Pose:
+        return Pose._make(self._steering.bodies.poses[self._index[robot]].tolist())
 
     def driven_s(self, robot: str) -> float:
         return float(self._steering.bodies.driven_s[self._index[robot]])

@@ -21,8 +21,11 @@ class Tracks:
         self._last: dict[str, tuple[float, Pose]] = {}
         self._sampled_s = -math.inf
 
+    def is_due(self, now_s: float) -> bool:
+        return now_s - self._sampled_s >= self.every_s - 1e-9
+
     def sample(self, now_s: float, poses: Mapping[str, Pose], levels: Mapping[str, float], last: bool = False) -> None:
-        if now_s - self._sampled_s < self.every_s - 1e-9 and not last:
+        if not last and not self.is_due(now_s):
             return
         for robot, pose in poses.items():
             row_s, row_pose = self._last.get(robot, (-math.inf, None))

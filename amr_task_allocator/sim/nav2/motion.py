@@ -102,6 +102,9 @@ class Nav2Motion:
         self._believed = self._renewed(self._believed, _BELIEVED)
         return self._believed
 
+    def pose(self, robot: str) -> Pose:
+        return Pose._make(self._reports[self._index[robot], _BELIEVED].tolist())
+
     def true_poses(self) -> Mapping[str, Pose]:
         self._true = self._renewed(self._true, _TRUE)
         return self._true
