@@ -1,5 +1,6 @@
 """Builds the package for pip and for colcon."""
 
+import runpy
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -9,6 +10,7 @@ PACKAGE = "amr_task_allocator"
 SHARED_FOLDERS = ("config", "launch", "maps", "rviz", "worlds")
 PACKAGE_DATA = ("*.json", "*.html", "*.js", "*.css", "*.pyi", "*.sdf", "*.xml", "py.typed", "templates/*")
 MANIFEST = ElementTree.parse("package.xml").getroot()
+POLICIES = runpy.run_path(f"{PACKAGE}/policies/built_in.py")
 
 
 def ros_wheels(distribution, rclpy_version, build_tools):
@@ -64,7 +66,7 @@ setup(
     ext_modules=kernels(),
     data_files=data_files(),
     zip_safe=False,
-    install_requires=["joblib", "matplotlib", "numpy>=1.21", "Pillow", "PyYAML", "scipy", "tqdm"],
+    install_requires=["Jinja2>=3", "joblib", "matplotlib", "numpy>=1.21", "Pillow", "PyYAML", "scipy", "tqdm"],
     extras_require={
         "ros": ros_wheels(
             "jazzy",
@@ -72,8 +74,11 @@ setup(
             ["ament-cmake-gmock", "ament-cmake-gtest", "ament-cmake-pytest", "ament-cmake-ros", "python-cmake-module"],
         ),
         "ros-kilted": ros_wheels("kilted", "9.1.2", ["ament-cmake-ros-core"]),
-        "test": ["jsonschema", "pytest", "pytest-timeout"],
+        "test": ["jsonschema", "pytest", "pytest-timeout", "selenium>=4"],
         "dev": ["mypy", "pytest-xdist", "ruff", "types-PyYAML", "types-tqdm"],
     },
-    entry_points={"console_scripts": [f"amr-fleet = {PACKAGE}.cli.main:main"]},
+    entry_points={
+        "console_scripts": [f"amr-fleet = {PACKAGE}.cli.main:main"],
+        POLICIES["GROUP"]: [f"{name} = {target}" for name, target in POLICIES["BUILT_IN"].items()],
+    },
 )

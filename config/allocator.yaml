@@ -28,7 +28,8 @@
     # Tasks past ten seconds' worth at this rate are rejected. A number from 1 to 100000.
     max_task_rate_hz: 1000.0
 
-    # Who gets which bag. One of improved_greedy, simple_greedy, time_slice, contract_net, lookahead.
+    # Decides which robot gets which bag. One of improved_greedy, simple_greedy, time_slice, contract_net, lookahead,
+    # an installed policy's name, or FILE.py:Class.
     policy: improved_greedy
 
     # Send idle robots to where bags are expected, under improved_greedy and lookahead.

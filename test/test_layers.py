@@ -55,7 +55,7 @@ def test_imports_point_up_only_ros_imports_ros_and_the_dispatcher_has_no_clock_t
     found = [
         f"{path.relative_to(PACKAGE)} imports {name}"
         for path in PACKAGE.rglob("*.py")
-        if path.name != "__main__.py"
+        if path not in (PACKAGE / "__main__.py", PACKAGE / "__init__.py")
         for name in violations(path.read_text(encoding="utf-8"), list(path.parent.relative_to(PACKAGE.parent).parts))
     ]
     assert found == []

@@ -16,6 +16,7 @@ from amr_task_allocator.cli.site_options import add_site_option, site_from
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.errors import InputError, JobFailed
 from amr_task_allocator.limits import MAX_RUN_S
+from amr_task_allocator.policies.catalogue import UserPolicy, find_policy
 from amr_task_allocator.sim.compare import Interval, Study, run_study
 from amr_task_allocator.sim.compare_backends import BACKENDS, backend
 from amr_task_allocator.sim.compare_claims import findings
@@ -39,6 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, default=Path("comparison"), metavar="FOLDER", help="for results (default: %(default)s)")
     add("--seeds", type=int, default=len(plan.seeds), metavar="N", help="runs at each point (default: %(default)s)")
     add("--seed", type=int, default=plan.seeds.start, help="the first of them (default: %(default)s)")
+    add(
+        "--policy",
+        action="append",
+        default=[],
+        help="also run this policy of your own: FILE.py:Class, or an installed policy's name; may be repeated",
+    )
     add = parser.add_argument_group("sweeps").add_argument
     add("--robots", type=int, metavar="N", help="the fleet while bags or the window vary (default: the site's own)")
     add("--fleets", type=_whole_numbers(10_000), metavar="N,N", help="default: from 4 fewer to 4 more than --robots")
@@ -100,6 +107,7 @@ def _plan(args: argparse.Namespace, site: Site) -> Plan:
         range(args.seed, args.seed + args.seeds),
         Settings(time_slice_s=args.time_slice, beat_s=args.beat, right_of_way=args.right_of_way is not False),
         Options(motion=args.motion, exponential_handover=args.handover == "exponential"),
+        tuple(dict.fromkeys(policy for policy in map(find_policy, args.policy) if isinstance(policy, UserPolicy))),
     )
 
 
@@ -109,15 +117,17 @@ def _text(study: Study, folder: Path) -> str:
         lines.append(f"  {claim}")
         for _, reading, figure, verdict in readings:
             lines.append(f"    {reading + ':':22}{verdict}" + (f" ({figure})" if figure else ""))
+    policies = (*BASELINES, "improved_greedy", "lookahead", *study.plan.own_policies)
+    width = max(map(len, policies)) + 2
     for point in study.plan.switch_points:
         lines += ["", f"{point.robots} robots, {point.bags} bags in {point.window_s / 60:g} min:"]
         if any(point in points for points in study.plan.sweeps.values()):
-            for policy in (*BASELINES, "improved_greedy", "lookahead"):
+            for policy in policies:
                 figures = (
                     f"{title} {_seconds(study.interval(point, contender(policy), measure))}"
                     for measure, title in MEASURES.items()
                 )
-                lines.append(f"  {policy:17}{', '.join(figures)}")
+                lines.append(f"  {policy:{width}}{', '.join(figures)}")
         for shares in (shares for shares in switch_shares(study) if shares.point == point):
             lines.append(
                 f"  {MEASURES[shares.measure]} saved, from {shares.all_off_s:.0f} s to {shares.all_on_s:.0f} s:"

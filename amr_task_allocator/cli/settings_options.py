@@ -12,7 +12,7 @@ from typing import Any
 from amr_task_allocator.cli.output import warn
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.errors import InputError
-from amr_task_allocator.policies.catalogue import POLICY_NAMES
+from amr_task_allocator.policies.catalogue import POLICY_FORMS, check_policy_name
 from amr_task_allocator.ros.parameter_files import read_parameter_file
 from amr_task_allocator.ros.parameter_table import SPECS
 from amr_task_allocator.sim.options import MOTIONS, Breakdown, Options
@@ -22,7 +22,7 @@ from amr_task_allocator.text import did_you_mean, parse_number, quoted
 
 def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("allocation", "Flags beat --set, which beats --params.").add_argument
-    add("--policy", choices=POLICY_NAMES, help="default: improved_greedy")
+    add("--policy", type=_policy, help=f"decides which robot gets which bag: {POLICY_FORMS} (default: improved_greedy)")
     add(
         "--pre-departure",
         action=argparse.BooleanOptionalAction,
@@ -98,6 +98,13 @@ def options_from(args: argparse.Namespace, site: Site, seed: int) -> Options:
         start_battery=args.start_battery,
         breakdowns=tuple(args.breakdown),
     )
+
+
+def _policy(text: str) -> str:
+    try:
+        return check_policy_name(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _share(text: str) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from amr_task_allocator.errors import InputError
-from amr_task_allocator.policies.catalogue import POLICY_NAMES
+from amr_task_allocator.policies.catalogue import POLICY_NAMES, find_policy
 
 
 def _number(default: float, low: float, high: float, description: str) -> Any:
@@ -24,7 +24,16 @@ def _switch(default: bool, description: str) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    policy: str = _choice("improved_greedy", POLICY_NAMES, "Who gets which bag.")
+    """How the dispatcher decides. The fields are the node's parameters, which docs/parameters.md lists.
+
+    `policy` may be a name, "FILE.py:Class", a subclass of Policy, or a function that returns a new Policy. It reads
+    back as a name. A value that is out of range, or a policy that cannot be loaded, raises InputError.
+    """
+
+    policy: Any = field(
+        default="improved_greedy",
+        metadata={"description": "Decides which robot gets which bag.", "choices": POLICY_NAMES},
+    )
     pre_departure: bool = _switch(
         True, "Send idle robots to where bags are expected, under improved_greedy and lookahead."
     )
@@ -61,7 +70,9 @@ class Settings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)
-            if "range" in setting.metadata:
+            if setting.name == "policy":
+                object.__setattr__(self, "policy", find_policy(value))
+            elif "range" in setting.metadata:
                 low, high = setting.metadata["range"]
                 is_number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
                 is_count = isinstance(setting.default, int)

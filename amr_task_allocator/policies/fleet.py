@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from amr_task_allocator.errors import JobFailed
 from amr_task_allocator.policies.old_names import old_names
 
 RobotId = int  # an index into FleetView's arrays; robots are in order of name, so ties go to the lowest name
 
 
-class PolicyError(Exception):
+class PolicyError(JobFailed):
     """A policy raised an exception, or made a decision that cannot be carried out."""
 
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_BAGS, MAX_ROBOTS
+from amr_task_allocator.policies.catalogue import find_policy, names_a_file
+from amr_task_allocator.policies.loading import absolute
 from amr_task_allocator.resources import site_path
 from amr_task_allocator.ros.parameter_table import SPECS, Spec
 from amr_task_allocator.sim.arrivals import Mix, poisson
@@ -50,6 +52,7 @@ class DemoPlan:
 def plan_demo(given: Mapping[str, object], folder: Path, journal: Path | None = None) -> DemoPlan:
     """Check the options, which may all be text, and write the bag list into `folder`."""
     options: dict[str, Any] = {spec.name: spec.check(given.get(spec.name, spec.default)) for spec in OPTIONS}
+    policy = str(find_policy(options["policy"]))  # refuses a broken one before any node starts
     path = site_path(options["site"]).absolute()
     site = load_site(path)
     site = with_fleet(site, options["robots"] or len(site.robots))
@@ -70,7 +73,7 @@ def plan_demo(given: Mapping[str, object], folder: Path, journal: Path | None = 
         "allocator": {
             **fleet,
             "use_sim_time": True,
-            "policy": options["policy"],
+            "policy": absolute(policy) if names_a_file(policy) else policy,  # the node runs in another folder
             "right_of_way": False,  # the loopback robots have no bodies
             "journal": str(journal),
             "state_period_s": min(max(lead_s / options["speedup"] / 3, 0.02), 0.2),  # it paces the clock

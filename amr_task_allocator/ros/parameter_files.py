@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from amr_task_allocator.errors import InputError
+from amr_task_allocator.policies.catalogue import names_a_file
 from amr_task_allocator.ros.parameter_table import SPECS, Spec, belongs_to_ros, unknown_parameter
 from amr_task_allocator.text import quoted
 from amr_task_allocator.yaml_input import YamlMap, read_yaml
@@ -47,9 +48,17 @@ def read_parameter_file(path: str, node: str, warn: Callable[[str], None]) -> di
                 warn(f"{section.where(name)}: {unknown_parameter(name)}")
             else:
                 raise section.error(name, unknown_parameter(name))
-    if (site := values.get("site")) and not Path(site).exists() and (Path(path).parent / site).exists():
-        values["site"] = str(Path(path).parent / site)
+    if site := values.get("site"):
+        values["site"] = _here_or_beside(site, path)
+    if names_a_file(values.get("policy", "")):
+        file, _, class_name = values["policy"].rpartition(":")
+        values["policy"] = f"{_here_or_beside(file, path)}:{class_name}"
     return values
+
+
+def _here_or_beside(name: str, parameter_file: str) -> str:
+    beside = Path(parameter_file).parent / name
+    return str(beside) if not Path(name).exists() and beside.exists() else name
 
 
 def _sections(level: YamlMap, pattern: str) -> Iterator[tuple[str, YamlMap]]:

@@ -9,6 +9,7 @@ from typing import Any
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_ROBOTS, MAX_TASKS_PER_S
+from amr_task_allocator.policies.catalogue import POLICY_FORMS, check_policy_name
 from amr_task_allocator.text import did_you_mean, parse_number, quoted
 
 NO_JOURNAL = "none"
@@ -26,6 +27,8 @@ class Spec:
 
     @property
     def allowed(self) -> str:
+        if self.name == "policy":
+            return POLICY_FORMS
         if isinstance(self.default, bool):
             return "true or false"
         if self.range:
@@ -38,6 +41,8 @@ class Spec:
         text = str(value).strip()
         if self.name == "journal" and (value is False or text.lower() in (NO_JOURNAL, "off", "false")):
             return NO_JOURNAL
+        if self.name == "policy":
+            return check_policy_name(text)
         if isinstance(self.default, bool):
             if text.lower() in _FLAGS:
                 return _FLAGS[text.lower()]

@@ -10,6 +10,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from amr_task_allocator.errors import InputError
+from amr_task_allocator.policies.catalogue import find_policy, names_a_file
 from amr_task_allocator.ros.parameter_files import read_parameter_file
 from amr_task_allocator.ros.parameter_table import DEFAULTS, SPECS, Spec, belongs_to_ros, unknown_parameter
 
@@ -27,6 +28,8 @@ class Parameters:
                 self.values[name] = SPECS[name].check(given.value)
             elif not belongs_to_ros(name):
                 raise InputError(f"-p: {unknown_parameter(name)}")
+        self._first_policy = self.values["policy"]
+        find_policy(self._first_policy)  # refuses a broken one before the journal is opened
         for name, value in self.values.items():
             if node.has_parameter(name):  # use_sim_time
                 node.undeclare_parameter(name)
@@ -39,11 +42,19 @@ class Parameters:
     def _change(self, parameters: list[Parameter]) -> SetParametersResult:
         try:
             changes = {given.name: SPECS[given.name].check(given.value) for given in parameters if given.name in SPECS}
+            if "policy" in changes:
+                self._check_new_policy(str(changes["policy"]))
         except InputError as problem:
             return SetParametersResult(successful=False, reason=str(problem))
         self.values.update(changes)
         self.on_change()
         return SetParametersResult(successful=True)
+
+    def _check_new_policy(self, name: str) -> None:
+        """Anyone on the DDS domain can set a parameter, and must not be able to have the node run a file."""
+        if names_a_file(name) and name != self._first_policy:
+            raise InputError("a policy file can be named only when the node starts")
+        find_policy(name)
 
 
 def _descriptor(spec: Spec) -> ParameterDescriptor:

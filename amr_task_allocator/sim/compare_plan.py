@@ -62,6 +62,7 @@ class Plan:
     seeds: range = range(1000, 1020)  # lookahead was tuned on seeds below 100
     settings: Settings = field(default_factory=Settings)
     options: Options = field(default_factory=Options)
+    own_policies: tuple[str, ...] = ()  # a user's, to run beside the built-in ones
 
     @property
     def sweeps(self) -> dict[str, list[Point]]:
@@ -83,7 +84,7 @@ class Plan:
             for policy in (*BASELINES, "improved_greedy")
             for park_first in READINGS
             for costs in ("field", "search")
-        } | {contender("lookahead")}
+        } | {contender(policy) for policy in ("lookahead", *self.own_policies)}
         wanted = {point: set(contenders) for points in self.sweeps.values() for point in points}
         for point, count in itertools.product(self.switch_points, range(len(SWITCHES) + 1)):
             wanted.setdefault(point, set()).update(map(switched_on, itertools.combinations(SWITCHES, count)))

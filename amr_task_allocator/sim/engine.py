@@ -49,7 +49,10 @@ def simulate(
     options: Options | None = None,
     on_progress: Callable[[int], object] | None = None,
 ) -> Result:
-    """Run until every bag has ended, or none can. Arrivals come in order of time. `on_progress` hears bags ended."""
+    """Run the site's fleet until every bag has ended, or none can. `arrivals` must be in order of time.
+
+    `on_progress` is called with the number of bags that have just ended. A fault in a user's policy raises PolicyError.
+    """
     return _Simulation(site, settings or Settings(), options or Options(), on_progress).run(arrivals)
 
 

@@ -20,6 +20,8 @@ class Breakdown:
 
 @dataclass(frozen=True)
 class Options:
+    """How `simulate` models the robots and stations, and what it records."""
+
     motion: str = "free"  # one of MOTIONS
     seed: int = 0  # for hand-over times, screening alarms and localisation errors
     exponential_handover: bool = False

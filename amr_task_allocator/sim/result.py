@@ -15,6 +15,8 @@ from amr_task_allocator.dispatch.tasks import State, Task
 
 @dataclass(eq=False)
 class Result:
+    """What `simulate` found. Times are simulated seconds; `summary()` has the main figures as a dict."""
+
     robots: int
     submitted: int = 0
     ended: Counter[State] = field(default_factory=Counter)

@@ -8,6 +8,7 @@ from amr_task_allocator.errors import InputError
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.map_file import load_map
 from amr_task_allocator.limits import MAX_FIELD_CELLS
+from amr_task_allocator.resources import SHIPPED_SITES, site_path
 from amr_task_allocator.site.findings import Findings
 from amr_task_allocator.site.flights import read_flight_table
 from amr_task_allocator.site.model import Kind, Site
@@ -20,7 +21,12 @@ _PROBLEMS_SHOWN = 20
 
 
 def load_site(path: str | Path) -> Site:
-    """Raises one InputError that lists the site's problems."""
+    """Read a site file, or the shipped site of that name: island, small, pier or shift.
+
+    Raises one InputError that lists the site's problems.
+    """
+    if path in SHIPPED_SITES:
+        path = site_path(str(path))
     site, findings = examine_site(path)
     if site is not None:
         return site

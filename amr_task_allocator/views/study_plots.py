@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ _STYLES = {
     "improved_greedy": {"color": "#0b62c4", "marker": "o"},
     "lookahead": {"color": "#009e73", "marker": "D"},
 }
+_OWN_COLOURS = ("#aa3399", "#663300", "#33bbee", "#999933")
 _BOUND_STYLE = {"color": "black", "linestyle": "--", "linewidth": 1}
 _AXIS_LABELS = {"robots": "robots", "bags": "bags", "window_s": "window (min)"}
 _PAPERS = (*BASELINES, "improved_greedy")
@@ -37,6 +39,16 @@ def save_study_plots(study: Study, folder: Path) -> list[Path]:
     return [folder / f"{name}.png" for name in figures]
 
 
+def _styles(study: Study) -> dict[str, dict[str, str]]:
+    own = zip(study.plan.own_policies, itertools.cycle(_OWN_COLOURS))
+    return _STYLES | {policy: {"color": colour, "marker": "X"} for policy, colour in own}
+
+
+def _label(policy: str) -> str:
+    """Without its folder. Matplotlib would read $ as mathematics, and hide a label that begins with _."""
+    return Path(policy).name.replace("$", r"\$").lstrip("_")
+
+
 def _running_time(study: Study) -> Figure:
     has_bound = bool(np.isfinite([run.bound_s for run in study.runs]).all())
     labels = [f"running time (s)\n{reading}" for reading in READINGS.values()]
@@ -45,12 +57,12 @@ def _running_time(study: Study) -> Figure:
         bounds_s = [study.values(point, contender("lookahead"), "bound_s") for point in points]
         for row, park_first in enumerate(READINGS):
             axes = rows[row][column]
-            for policy, style in _STYLES.items():
+            for policy, style in _styles(study).items():
                 times_s = [study.interval(point, contender(policy, park_first), "running_time_s") for point in points]
-                _curve(axes, sweep, points, times_s, label=policy, **style)
+                _curve(axes, sweep, points, times_s, label=_label(policy), **style)
             if has_bound:
                 _curve(axes, sweep, points, list(map(Interval.of, bounds_s)), label="lower bound", **_BOUND_STYLE)
-        for policy, style in _STYLES.items() if has_bound else ():
+        for policy, style in _styles(study).items() if has_bound else ():
             excess = [
                 Interval.of(100 * (study.values(point, contender(policy), "running_time_s") / bound_s - 1))
                 for point, bound_s in zip(points, bounds_s, strict=True)
@@ -60,7 +72,7 @@ def _running_time(study: Study) -> Figure:
 
 
 def _allocation_time(study: Study) -> Figure:
-    kinds = [(False, "search", _PAPERS), (True, "search", _PAPERS), (False, "field", tuple(_STYLES))]
+    kinds = [(False, "search", _PAPERS), (True, "search", _PAPERS), (False, "field", tuple(_styles(study)))]
     ways = {"search": "one A* a bid", "field": "look-ups"}
     labels = [f"allocation time (ms), {ways[costs]}\n{READINGS[park_first]}" for park_first, costs, _ in kinds]
     figure, rows = _panels(study, labels)
@@ -69,7 +81,7 @@ def _allocation_time(study: Study) -> Figure:
             for policy in policies:
                 variant = contender(policy, park_first, costs)
                 times_ms = [Interval.of(1000 * study.values(point, variant, "allocation_time_s")) for point in points]
-                _curve(axes, sweep, points, times_ms, label=policy, **_STYLES[policy])
+                _curve(axes, sweep, points, times_ms, label=_label(policy), **_styles(study)[policy])
             if "lookahead" in policies:  # it would flatten the others
                 axes.set_yscale("log")
     return _finished(figure, rows, legend_of=rows[-1][0])

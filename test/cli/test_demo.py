@@ -41,7 +41,9 @@ def is_alive(pid):
 
 
 def test_it_delivers_every_bag_and_writes_a_report(tmp_path):
-    result = amr_fleet(tmp_path, "demo", "--bags", 8, "--rate", 1500, "--speedup", 40)
+    (tmp_path / "my.py").write_text("from amr_task_allocator.policies.improved_greedy import ImprovedGreedy as Mine")
+    result = amr_fleet(tmp_path, "demo", "--bags", 8, "--rate", 1500, "--speedup", 40, "--policy", "my.py:Mine")
+    assert result["policy"] == "my.py:Mine"
     assert (result["submitted"], result["delivered"], result["failed"], result["robots"]) == (8, 8, 0, 10)
     assert len({bag["id"] for bag in result["bags"]}) == 8
     assert all(0 < bag["arrived_s"] <= bag["reached_s"] < bag["delivered_s"] for bag in result["bags"])

@@ -166,3 +166,34 @@ def test_a_bad_start_ends_with_one_message(processes, tmp_path):
         assert node.wait(120) == 2
         assert message in node.output()
         assert "Traceback" not in node.output()
+
+
+OWN_POLICY = """
+from amr_task_allocator import OneByOne
+open(__file__ + ".ran", "a").write("once")
+class Mine(OneByOne):
+    def choose(self, bag, fleet):
+        return fleet.cheapest(bag)
+"""
+
+
+def test_a_policy_file_is_looked_for_beside_the_parameter_file_but_not_run(read, tmp_path):
+    (tmp_path / "Mine.py").write_text(OWN_POLICY)
+    assert read(CLEAN.replace("lookahead", "Mine.py:Mine"))[0]["policy"] == f"{tmp_path}/Mine.py:Mine"
+    assert not (tmp_path / "Mine.py.ran").exists()
+
+
+@pytest.mark.ros
+def test_a_policy_file_is_run_only_if_it_is_named_at_the_start(hall):
+    hall.build()
+    first, later = hall.folder / "first.py", hall.folder / "later.py"
+    first.write_text(OWN_POLICY)
+    later.write_text(OWN_POLICY)
+    hall.start(policy=f"{first}:Mine")
+    assert "only when the node starts" in hall.set_parameter("policy", f"{later}:Mine").reason
+    for name in ("simple_greedy", f"{first}:Mine"):
+        assert hall.set_parameter("policy", name).successful
+        hall.until(lambda: hall.state["policy"] == name)  # noqa: B023
+    hall.submit("1")
+    hall.reaches("1", "delivered")
+    assert [(path.name, path.read_text()) for path in hall.folder.glob("*.ran")] == [("first.py.ran", "once")]
