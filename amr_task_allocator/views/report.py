@@ -4,16 +4,29 @@ from __future__ import annotations
 
 import base64
 import hashlib
-import json
-from importlib import resources
 from pathlib import Path
 
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.views import report_sections as sections
 from amr_task_allocator.views.report_figures import RunFigures, duration
-from amr_task_allocator.views.report_markup import Markup, element
+from amr_task_allocator.views.report_rendering import TEMPLATES, Markup
 from amr_task_allocator.views.report_replay import replay_data
+
+_SECTIONS = (
+    sections.headline,
+    sections.tiles,
+    sections.not_delivered,
+    sections.replay,
+    sections.waits_over_time,
+    sections.waits_by_counter,
+    sections.robot_use,
+    sections.batteries,
+    sections.late_or_at_risk,
+    sections.diverted,
+    sections.incidents,
+    sections.about,
+)
 
 
 def write_report(record: RunRecord, path: str | Path) -> RunFigures:
@@ -29,7 +42,7 @@ def write_report(record: RunRecord, path: str | Path) -> RunFigures:
 
 
 def check_page_path(path: Path) -> None:
-    """A report may replace only another page."""
+    """Raise InputError if `path` is a file that is not HTML, so that a report never overwrites a journal."""
     if not path.is_file():
         return
     with path.open("rb") as file:
@@ -41,38 +54,15 @@ def check_page_path(path: Path) -> None:
 
 def _page(figures: RunFigures) -> str:
     script = _asset("report.js")
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    # The browser itself then refuses the network, and any script but ours.
-    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    data = json.dumps(replay_data(figures), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    head = element(
-        "head",
-        element("meta", charset="utf-8"),
-        element("meta", http_equiv="Content-Security-Policy", content=policy),
-        element("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        element("title", f"{figures.record.title}: fleet report"),
-        element("style", _asset("report.css")),
+    return TEMPLATES.get_template("page.html").render(
+        title=figures.record.title,
+        subtitle=_subtitle(figures),
+        sections=[section(figures) for section in _SECTIONS],
+        run=replay_data(figures),
+        style=_asset("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
-    main = element(
-        "main",
-        element("header", element("h1", figures.record.title), element("p", _subtitle(figures))),
-        sections.headline(figures),
-        sections.tiles(figures),
-        sections.not_delivered(figures),
-        sections.replay(figures),
-        sections.waits_over_time(figures),
-        sections.waits_by_counter(figures),
-        sections.robot_use(figures),
-        sections.batteries(figures),
-        sections.late_or_at_risk(figures),
-        sections.diverted(figures),
-        sections.incidents(figures),
-        sections.about(figures),
-    )
-    body = element(
-        "body", main, element("script", Markup(data), id="run", type="application/json"), element("script", script)
-    )
-    return f"<!doctype html>\n{element('html', head, body, lang='en')}\n"
 
 
 def _subtitle(figures: RunFigures) -> str:
@@ -87,4 +77,4 @@ def _subtitle(figures: RunFigures) -> str:
 
 
 def _asset(name: str) -> Markup:
-    return Markup(resources.files("amr_task_allocator.views").joinpath(name).read_text(encoding="utf-8"))
+    return Markup(Path(__file__).with_name(name).read_text(encoding="utf-8"))

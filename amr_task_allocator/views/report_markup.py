@@ -1,4 +1,4 @@
-"""HTML and SVG built so that any plain string is escaped: only `Markup` passes as it is."""
+"""Released helpers that build escaped HTML. They remain for other programs; the report uses templates."""
 
 from __future__ import annotations
 
@@ -6,10 +6,7 @@ import html
 from collections.abc import Iterable, Sequence
 
 from amr_task_allocator.text import one_line
-
-
-class Markup(str):
-    pass
+from amr_task_allocator.views.report_rendering import Markup
 
 
 def joined(parts: Iterable[str]) -> Markup:

@@ -1,88 +1,39 @@
-"""Headless Chromium, driven over its debugging pipe: no port is opened and no driver is needed."""
+"""Headless Chromium under Selenium, with the browser and its driver from the PATH. Nothing is downloaded."""
 
-import base64
-import itertools
 import json
 import os
 import shutil
-import socket
-import subprocess
+from unittest import mock
 
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-FLAGS = [
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
-    *("--disable-component-update", "--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND", "--hide-scrollbars"),
-    "--remote-debugging-pipe",
-]
+import pytest
+
+FLAGS = ["--headless", "--disable-gpu", "--hide-scrollbars", "--host-resolver-rules=MAP * ~NOTFOUND"]
 
 
-class Browser:
-    def __init__(self, profile):
-        self._pipe, theirs = socket.socketpair()
-        self._pipe.settimeout(120)
-        flags = [*FLAGS, f"--user-data-dir={profile}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
-        # Chromium reads commands on descriptor 3 and answers on 4.
-        command = ["sh", "-c", 'exec "$@" 3<&0 4<&0 </dev/null', "sh", CHROMIUM, *flags, "about:blank"]
-        self._process = subprocess.Popen(command, stdin=theirs, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        theirs.close()
-        self._unread, self._ids, self._session, self.events = b"", itertools.count(1), {}, []
-        target = self.call("Target.createTarget", url="about:blank")
-        self._session = self.call("Target.attachToTarget", **target, flatten=True)
-        for domain in ("Page", "Runtime", "Log", "Network"):
-            self.call(f"{domain}.enable")
+def start_chromium():
+    """Skips the test if a part is missing."""
+    webdriver = pytest.importorskip("selenium.webdriver", reason="needs Selenium (pip install selenium)")
+    chromium, driver = shutil.which("chromium") or shutil.which("chromium-browser"), shutil.which("chromedriver")
+    if not (chromium and driver):
+        pytest.skip("needs chromium and chromedriver on the PATH (apt install chromium chromium-driver)")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    for flag in FLAGS + ["--no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE", "performance": "ALL"})
+    # Given the driver's path, Selenium does not run its manager, which would download one.
+    with mock.patch.dict(os.environ, SE_OFFLINE="true", SE_AVOID_STATS="true", no_proxy="localhost,127.0.0.1"):
+        return webdriver.Chrome(options=options, service=webdriver.chrome.service.Service(driver))
 
-    def close(self):
-        self._pipe.close()
-        try:
-            self._process.wait(20)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
 
-    def call(self, method, **params):
-        number = next(self._ids)
-        self._pipe.sendall(
-            json.dumps({"id": number, "method": method, "params": params, **self._session}).encode() + b"\0"
-        )
-        while (message := self._receive()).get("id") != number:
-            pass
-        assert "error" not in message, message
-        return message["result"]
+def open_page(browser, path, width=1280, height=900):
+    metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)  # a window cannot be as narrow as a phone
+    requested_urls(browser)  # forgets the earlier page's
+    browser.get(path.resolve().as_uri())
 
-    def open(self, path, width=1280, height=900):
-        self.call("Emulation.setDeviceMetricsOverride", width=width, height=height, deviceScaleFactor=1, mobile=False)
-        self.events.clear()
-        self.call("Page.navigate", url=path.resolve().as_uri())
-        while not self._seen("Page.loadEventFired"):
-            self._receive()
 
-    def evaluate(self, expression):
-        answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
-        assert "exceptionDetails" not in answer, answer
-        return answer["result"].get("value")
-
-    def screenshot(self, path):
-        size = self.call("Page.getLayoutMetrics")["cssContentSize"]
-        shot = self.call("Page.captureScreenshot", captureBeyondViewport=True, clip={**size, "scale": 1})
-        path.write_bytes(base64.b64decode(shot["data"]))
-
-    @property
-    def errors(self):
-        logged = [event for event in self._seen("Log.entryAdded") if event["entry"]["level"] == "error"]
-        return self._seen("Runtime.exceptionThrown") + logged
-
-    @property
-    def requests(self):
-        return [event["request"]["url"] for event in self._seen("Network.requestWillBeSent")]
-
-    def _seen(self, method):
-        return [event["params"] for event in self.events if event.get("method") == method]
-
-    def _receive(self):
-        while b"\0" not in self._unread:
-            received = self._pipe.recv(1 << 20)
-            assert received, "Chromium has gone"
-            self._unread += received
-        text, _, self._unread = self._unread.partition(b"\0")
-        self.events.append(message := json.loads(text))
-        return message
+def requested_urls(browser):
+    """What the browser has asked for since the last call."""
+    events = (json.loads(entry["message"])["message"] for entry in browser.get_log("performance"))
+    return [event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"]

@@ -8,9 +8,11 @@ import pytest
 
 from amr_task_allocator.dispatch.tasks import State, Task
 from amr_task_allocator.site.bag import Bag
-from amr_task_allocator.views import report_replay
+from amr_task_allocator.views import report_replay, report_sections
 from amr_task_allocator.views.report import write_report
+from amr_task_allocator.views.report_charts import Chart
 from amr_task_allocator.views.report_figures import RobotUse, RunFigures, Waits, duration
+from amr_task_allocator.views.report_markup import cell, element, legend, table
 from support.runs import eventful_run, record_of
 
 
@@ -94,3 +96,22 @@ def test_parts_with_nothing_to_say_are_left_out(tmp_path):
     assert "Every bag is accounted for" in page
     parts = ["Replay", "Bags checked in", "Wait at the counter", "Waits by counter", "Robot use"]
     assert re.findall("<h2>(.*?)<", page) == parts
+
+
+def test_released_helpers_still_nest_and_escape():
+    figures = RunFigures(eventful_run())
+    chart = Chart("<i>", ["0:00"], 5).add_bars([5], "loaded").svg()
+    parts = [report_sections.headline(figures), chart, table(["<i>"], [[cell("a"), "<i>"]]), legend(("idle", "<i>"))]
+    page = element("div", *parts)
+    assert page.startswith('<div><p class="verdict bad"><strong>2 of 4 bags need a person.')
+    assert ("<rect" in page, page.count("&lt;i&gt;"), page.count("&lt;")) == (True, 4, 4)
+
+
+def test_a_long_listing_is_cut_and_says_so(monkeypatch):
+    monkeypatch.setattr(report_sections, "MOST_ROWS", 1)
+    section = report_sections.not_delivered(RunFigures(eventful_run()))
+    assert ("<small>2</small>" in section, "The first 1 are listed" in section, section.count("link bag")) == (
+        True,
+        True,
+        1,
+    )
