@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from amr_task_allocator.policies.fleet import FleetView, RobotId, TaskRequest
-from amr_task_allocator.policies.lookahead_plan import Plan, Times
+from amr_task_allocator.policies.lookahead_plan import Plan, Times, match
 from amr_task_allocator.policies.lookahead_posts import posts_by_expected_wait
 from amr_task_allocator.policies.old_names import old_names
 from amr_task_allocator.policies.policy import Policy
@@ -28,14 +28,18 @@ class Lookahead(Policy):
             return
         bags = bags[: max(MOST_PLANNED, robots.size)]
         bids_s = np.array([fleet.bids_s(bag, robots) - KEEP_MARGIN_S * (robots == bag.assignee) for bag in bags]).T
-        trips_s = np.array([travel.trip_s(bag.counter, bag.port) for bag in bags])
         ranks_s = np.array([bag.rank_s for bag in bags])
-        plan = Plan(bids_s, trips_s, _returns_s(bags, fleet), 1 + (ranks_s.max() - ranks_s) / AGEING_S)
+        weights = 1 + (ranks_s.max() - ranks_s) / AGEING_S
         age_s = fleet.now_s - sum(bag.arrived_s for bag in bags) / len(bags)
         if age_s > BACKLOG_FROM_S and len(bags) <= MOST_PLANNED:
+            trips_s = np.array([travel.trip_s(bag.counter, bag.port) for bag in bags])
+            plan = Plan(bids_s, trips_s, _returns_s(bags, fleet), weights)
             pressure = min((age_s - BACKLOG_FROM_S) / BACKLOG_SCALE_S, MOST_PRESSURE)
             plan.improve(pressure, is_pinned=np.array([bag.lead_s > 0 for bag in bags]))
-        for row, column in zip(*plan.first_bags, strict=True):
+            first_bags = plan.first_bags
+        else:  # without swaps, a plan's later bags do not change its first ones
+            first_bags = match(bids_s, weights)
+        for row, column in zip(*first_bags, strict=True):
             fleet.award(bags[column], int(robots[row]))
 
     @old_names(spares="idle_robots", outlook="forecast")

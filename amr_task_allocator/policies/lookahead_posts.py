@@ -32,6 +32,7 @@ def _quantiles(name: str) -> Times:
 
 _UNIT_TIMES = np.cumsum(-np.log(_quantiles("gaps")), axis=0)
 _COUNTER_DRAWS = _quantiles("counters")
+_EACH_FUTURE = np.arange(FUTURES)
 
 
 class _Futures:
@@ -49,27 +50,44 @@ class _Futures:
 
     def waits_by_post_s(self, drives_s: Times) -> Times:
         """For one robot, given its drive to each counter, if it set off now for each of them."""
-        direct_s, to_post_s = drives_s[self._counters], drives_s[:, None, None]
+        return self._waits_s(drives_s[self._counters], drives_s[:, None, None], self._from_posts_s)
+
+    def waits_at_posts_s(self, drives_s: Times, posts: list[int]) -> Times:
+        """For several robots, given their drives to each counter and the post of each."""
+        to_posts_s = drives_s[range(len(posts)), posts]
+        return self._waits_s(drives_s[:, self._counters], to_posts_s[:, None, None], self._from_posts_s[posts])
+
+    def _waits_s(self, direct_s: Times, to_post_s: Times, from_post_s: Times) -> Times:
         # A bag may come while it is on its way. Its wait then lies between that in the open and that in a corridor.
         done = np.minimum(self._in_s / np.maximum(to_post_s, 1e-3), 1.0)
-        in_open_s = direct_s + done * (self._from_posts_s - direct_s)
-        in_corridor_s = np.maximum(direct_s - self._in_s, self._from_posts_s - np.maximum(to_post_s - self._in_s, 0.0))
+        in_open_s = direct_s + done * (from_post_s - direct_s)
+        in_corridor_s = np.maximum(direct_s - self._in_s, from_post_s - np.maximum(to_post_s - self._in_s, 0.0))
         waits_s: Times = (in_open_s + in_corridor_s) / 2
         return waits_s
 
 
 def _expected_waits_s(waits_s: Times, robot: int, choices_s: Times) -> Times:
-    """For each of one robot's choices, when each bag in turn takes the nearest robot left."""
-    shape = (len(choices_s), FUTURES)
-    spent_s, total_s = np.zeros((*shape, len(waits_s))), np.zeros(shape)
-    choice, future = np.indices(shape, sparse=True)
+    """For each of one robot's choices, when each bag in turn takes the nearest robot left.
+
+    Its rivals depend on its choice only through which of the earlier bags it took. So they are worked out once for
+    each case: a future, and such a set of bags. Each bag doubles the cases: this robot lost it, or won it.
+    """
+    robots = len(waits_s)
+    spent_s = np.zeros((1, FUTURES, robots))  # by case and rival
+    spent_s[..., robot] = math.inf
+    cases, own_spent_s, total_s = _EACH_FUTURE, np.zeros(1), np.zeros(1)  # by choice and future
     for bag in range(BAGS_AHEAD):
         bids_s = spent_s + waits_s[:, bag].T
-        bids_s[..., robot] = spent_s[..., robot] + choices_s[:, bag]
-        winners = bids_s.argmin(axis=2)
-        total_s += DISCOUNT**bag * bids_s[choice, future, winners]
-        spent_s[choice, future, winners] += OUT_OF_REACH_S
-    means_s: Times = total_s.mean(axis=1)
+        rivals = bids_s.argmin(axis=2).ravel()
+        winning = np.arange(0, bids_s.size, robots) + rivals
+        rival_s, own_s = bids_s.take(winning)[cases], own_spent_s + choices_s[:, bag]
+        total_s = total_s + DISCOUNT**bag * np.minimum(own_s, rival_s)
+        if bag < BAGS_AHEAD - 1:
+            wins = np.where((robot < rivals)[cases], own_s <= rival_s, own_s < rival_s)
+            cases, own_spent_s = cases + rivals.size * wins, own_spent_s + OUT_OF_REACH_S * wins
+            spent_s = np.concatenate((spent_s, spent_s))
+            spent_s.ravel()[winning] += OUT_OF_REACH_S
+    means_s: Times = total_s.sum(axis=1) / FUTURES
     return means_s
 
 
@@ -85,25 +103,27 @@ def posts_by_expected_wait(
     wanted = outlook.robots_wanted + math.ceil(BURST_DEVIATIONS * math.sqrt(outlook.robots_wanted))
     away_s = fleet.busy_s + drives_s @ shares / shares.sum()
     chosen = sorted(spares, key=lambda spare: (spare.staging_counter is None, away_s[spare.robot]))[:wanted]
-    busy = np.setdiff1d(available, [spare.robot for spare in spares])
+    idle = {spare.robot for spare in spares}
+    busy = np.array([robot for robot in available.tolist() if robot not in idle], np.intp)
     busy = busy[np.argsort(away_s[busy], kind="stable")[:BUSY_ROBOTS_COUNTED]]
     robots = np.append([spare.robot for spare in chosen], busy).astype(np.intp)
     waits_s = futures.waits_for_busy_s(fleet.busy_s[robots, None] + drives_s[robots])
-    choices_s = [futures.waits_by_post_s(drives_s[spare.robot]) for spare in chosen]
 
+    numbers: dict[str | None, int] = {counter: number for number, counter in enumerate(counters)}
     posts: dict[int, int] = {}
     for row, spare in enumerate(chosen):
-        if (
-            spare.staging_counter in counters
-            and drives_s[spare.robot, post := counters.index(spare.staging_counter)] < OUT_OF_REACH_S
-        ):
-            posts[row], waits_s[row] = post, choices_s[row][post]
+        if (post := numbers.get(spare.staging_counter)) is not None and drives_s[spare.robot, post] < OUT_OF_REACH_S:
+            posts[row] = post
+    waits_s[list(posts)] = futures.waits_at_posts_s(drives_s[robots[list(posts)]], list(posts.values()))
+    staged = np.bincount(list(posts.values()), minlength=len(counters))
     for row in [*(row for row in range(len(chosen)) if row not in posts), *list(posts)[:MOST_RECONSIDERED]]:
-        costs_s = _expected_waits_s(waits_s, row, choices_s[row])
+        choices_s = futures.waits_by_post_s(drives_s[chosen[row].robot])
+        costs_s = _expected_waits_s(waits_s, row, choices_s)
         if row in posts:
-            costs_s[posts.pop(row)] -= MOVE_MARGIN_S
-        is_full = np.bincount(list(posts.values()), minlength=len(counters)) >= outlook.most_per_counter
-        costs_s[is_full | (drives_s[chosen[row].robot] >= OUT_OF_REACH_S)] = math.inf
+            costs_s[posts[row]] -= MOVE_MARGIN_S
+            staged[posts.pop(row)] -= 1
+        costs_s[(staged >= outlook.most_per_counter) | (drives_s[chosen[row].robot] >= OUT_OF_REACH_S)] = math.inf
         if costs_s[post := int(costs_s.argmin())] < math.inf:
-            posts[row], waits_s[row] = post, choices_s[row][post]
+            posts[row], waits_s[row] = post, choices_s[post]
+            staged[post] += 1
     return {chosen[row].robot: counters[post] for row, post in posts.items()}

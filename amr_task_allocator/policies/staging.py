@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -46,27 +47,38 @@ Spare, Outlook = IdleRobot, DemandForecast  # the released names
 
 def posts_by_rate(spares: Sequence[IdleRobot], outlook: DemandForecast, travel: Travel) -> dict[RobotId, str]:
     """Share the posts among the counters, leave robots at the posts that remain, and fill the rest by distance."""
-    vacancies = _apportion(
-        min(len(spares), outlook.robots_wanted), outlook, Counter(spare.staging_counter for spare in spares)
-    )
-    posts = {}
+    held = Counter(spare.staging_counter for spare in spares)
+    wanted = _apportion(min(len(spares), outlook.robots_wanted), outlook, held)
+    posts, movers, room = {}, [], Counter(wanted)
     for spare in spares:
-        if spare.staging_counter in vacancies:
-            vacancies.remove(spare.staging_counter)
-            posts[spare.robot] = spare.staging_counter
-    movers = [spare for spare in spares if spare.robot not in posts]
-    for counter in vacancies:
-        drives_s = travel.drives_s(np.array([spare.cell for spare in movers], dtype=np.intp), counter)
-        if drives_s.min() < math.inf:
-            posts[movers.pop(int(drives_s.argmin())).robot] = counter
+        if (counter := spare.staging_counter) is not None and room[counter]:
+            room[counter] -= 1
+            posts[spare.robot] = counter
+        else:
+            movers.append(spare)
+    cells = [spare.cell for spare in movers]
+    for counter in wanted:
+        if held[counter]:  # those who stay have the counter's first posts
+            held[counter] -= 1
+            continue
+        drives_s = travel.drives_s(np.array(cells, dtype=np.intp), counter)
+        if drives_s[nearest := int(drives_s.argmin())] < math.inf:
+            posts[movers.pop(nearest).robot] = counter
+            del cells[nearest]
     return posts
 
 
 def _apportion(posts: int, outlook: DemandForecast, held: Counter[str | None]) -> list[str]:
-    """The highest-averages rule: a counter's claim to its n-th robot is its rate over n."""
-    claims = sorted(
-        (-rate / (seat + 1) * (INCUMBENT_BONUS if seat < held[counter] else 1), counter)
-        for counter, rate in outlook.rates_per_s.items()
-        for seat in range(min(posts, outlook.most_per_counter))
-    )
-    return [counter for _, counter in claims[:posts]]
+    """The highest-averages rule: a counter's claim to its n-th robot is its rate over n. Strongest claim first."""
+    rates, wanted = outlook.rates_per_s, []
+    claims = [(-rate * (INCUMBENT_BONUS if counter in held else 1), counter, 1) for counter, rate in rates.items()]
+    heapq.heapify(claims)  # each counter's next claim
+    for _ in range(min(posts, outlook.most_per_counter * len(claims))):
+        _, counter, seats = claims[0]
+        wanted.append(counter)
+        if seats < outlook.most_per_counter:
+            bonus = INCUMBENT_BONUS if seats < held.get(counter, 0) else 1
+            heapq.heapreplace(claims, (-rates[counter] / (seats + 1) * bonus, counter, seats + 1))
+        else:
+            heapq.heappop(claims)
+    return wanted

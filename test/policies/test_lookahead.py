@@ -9,6 +9,7 @@ from amr_task_allocator.policies.fleet import Duty
 from amr_task_allocator.policies.forecast import Forecast
 from amr_task_allocator.policies.lookahead import Lookahead
 from amr_task_allocator.policies.lookahead_plan import Plan
+from amr_task_allocator.policies.lookahead_posts import BAGS_AHEAD, DISCOUNT, FUTURES, OUT_OF_REACH_S, _expected_waits_s
 from amr_task_allocator.policies.staging import DemandForecast, IdleRobot
 from amr_task_allocator.sim.arrivals import in_window, poisson
 from amr_task_allocator.sim.engine import simulate
@@ -111,3 +112,18 @@ def test_it_beats_improved_greedy_on_the_island():
     )
     assert ours[0].wait_mean_s < 0.8 * greedy[0].wait_mean_s
     assert ours[1].running_time_s < greedy[1].running_time_s
+
+
+@pytest.mark.parametrize(("robots", "robot"), [(1, 0), (2, 1), (3, 1), (9, 0), (9, 4)])
+def test_expected_waits_are_those_of_playing_each_future_out(robots, robot):
+    random = np.random.default_rng(robots)
+    waits_s, choices_s = (random.integers(0, 5, (rows, BAGS_AHEAD, FUTURES)) * 1.0 for rows in (robots, 3))  # many ties
+    expected_s = np.zeros(3)
+    for choice, future in itertools.product(range(3), range(FUTURES)):
+        bids_s = waits_s[:, :, future].copy()
+        bids_s[robot] = choices_s[choice, :, future]
+        for turn in range(BAGS_AHEAD):
+            winner = bids_s[:, turn].argmin()
+            expected_s[choice] += DISCOUNT**turn * bids_s[winner, turn] / FUTURES
+            bids_s[winner] += OUT_OF_REACH_S
+    assert _expected_waits_s(waits_s, robot, choices_s) == pytest.approx(expected_s)
