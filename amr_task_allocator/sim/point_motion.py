@@ -45,7 +45,7 @@ class PointMotion:
         self._numbers = count()
         self._driven_s = dict.fromkeys(site.robots, 0.0)
         self._now_s = 0.0
-        self._corners = lru_cache(maxsize=2048)(self._find_corners)
+        self._corners = lru_cache(maxsize=max(2048, 64 * len(site.robots)))(self._find_corners)
 
     def _find_corners(self, cell: int, goal: Point) -> list[Point] | None:
         start = self._floor.centre_of(cell)

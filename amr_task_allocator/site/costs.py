@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amr_task_allocator.grid.floor import Floor
-from amr_task_allocator.site.model import Kind, Site
+from amr_task_allocator.site.model import Site
 
 
 class CostTable:
@@ -66,7 +66,12 @@ class CostTable:
     def refuges_near(self, station: str) -> list[str]:
         """The waiting spots and parking places from which the station can be reached, nearest first."""
         if station not in self._refuges:
-            names = [*self.site.of_kind(Kind.WAITING), *self.site.parking]
-            ranked = sorted((self.between_s(name, station), name) for name in names)
-            self._refuges[station] = [name for time_s, name in ranked if time_s < math.inf]
+            names, cells = self._refuges_by_name
+            lengths_m = self.fields[station].lengths_at(cells)
+            self._refuges[station] = names[lengths_m.argsort(kind="stable")[: np.isfinite(lengths_m).sum()]].tolist()
         return self._refuges[station]
+
+    @cached_property
+    def _refuges_by_name(self) -> tuple[NDArray[np.object_], NDArray[np.intp]]:
+        names = sorted(name for name in self.cells if not self.site.spots[name].is_station)
+        return np.array(names, object), np.array([self.cells[name] for name in names], np.intp)

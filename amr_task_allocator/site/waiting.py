@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter
 from scipy.spatial import KDTree
 
 from amr_task_allocator.grid.floor import Floor
@@ -37,14 +38,15 @@ def derive_waiting_spots(
     survey = _Survey(floor, list(spots.values()), stations)
     candidates = survey.candidates_m
     drawbacks_m = survey.drawbacks_m(passages)
+    ys_m = candidates[:, 1].copy()  # in rising order
     chosen: dict[str, Spot] = {}
     for turn in range(max(_WANTED.values())):
-        for station in stations:
+        for station in (station for station in stations if turn < _WANTED[station.kind]):
             nearby, lengths_m = survey.nearby[station.name]
             # Robots come from the front, so a spot beside or behind the hardware is a detour.
             past_m = (candidates[nearby] - station.pose[:2]) @ (math.cos(station.pose.yaw), math.sin(station.pose.yaw))
             costs_m = lengths_m + drawbacks_m[nearby] + 2 * np.maximum(past_m + survey.spacing_m / 2, 0)
-            if turn >= _WANTED[station.kind] or not np.isfinite(costs_m).any():
+            if not np.isfinite(costs_m).any():
                 continue
             x, y = candidates[nearby[costs_m.argmin()]].round(4).tolist()
             name = f"{station.name}.w{turn + 1}"
@@ -52,7 +54,8 @@ def derive_waiting_spots(
                 name += "_"
             yaw = round(math.atan2(station.pose.y - y, station.pose.x - x), 2)
             chosen[name] = Spot(name, Kind.WAITING, Pose(x, y, yaw))
-            drawbacks_m[np.hypot(*(candidates - (x, y)).T) < survey.spacing_m] = np.inf
+            rows = slice(*np.searchsorted(ys_m, (y - 2 * survey.spacing_m, y + 2 * survey.spacing_m)))
+            drawbacks_m[rows][np.hypot(*(candidates[rows] - (x, y)).T) < survey.spacing_m] = np.inf
     return dict(sorted(chosen.items()))
 
 
@@ -64,7 +67,7 @@ class _Survey:
         self._passing_m = 2 * floor.radius_m + _PASSING_ROOM_M / 2  # between the centres of two robots
         self.spacing_m = 2 * self._passing_m
         self._routes: list[tuple[_Points, float]] = []  # with the share of trips that take each
-        step = max(1, round(_LATTICE_M / floor.map.resolution_m))
+        self._step = step = max(1, round(_LATTICE_M / floor.map.resolution_m))
         rows, columns = np.nonzero(floor.passable[::step, ::step])
         lattice = (rows * floor.map.width + columns) * step
         found = {}
@@ -79,6 +82,7 @@ class _Survey:
         cells = np.unique(np.concatenate([lattice[:0], *(near for near, _ in found.values())]))
         self.nearby = {name: (np.searchsorted(cells, near), lengths_m) for name, (near, lengths_m) in found.items()}
         rows, columns = np.divmod(cells, floor.map.width)
+        self._on_lattice = rows // step, columns // step
         self.candidates_m: _Points = (np.column_stack((columns, rows)) + 0.5) * floor.map.resolution_m
         self.candidates_m += floor.map.origin_m
 
@@ -116,9 +120,11 @@ class _Survey:
         """Where a route has walls so close on both sides that two robots cannot pass."""
         floor_map = self._floor.map
         along = np.concatenate([np.empty((0, 2)), *(points for points, _ in self._routes)])
-        points = np.unique(along.view(np.complex128)).view(np.float64).reshape(-1, 2)
         is_clear = floor_map.cells != OCCUPIED
         width_m = 4 * self._floor.radius_m + _PASSING_ROOM_M
+        window = min(2 * math.ceil(width_m / floor_map.resolution_m) + 3, 2 * max(is_clear.shape) + 1)
+        along = along[self._look_up(maximum_filter(~is_clear, window, mode="constant", cval=True), along)]
+        points = np.unique(along.view(np.complex128)).view(np.float64).reshape(-1, 2)
         is_narrow = np.zeros(len(points), np.bool_)
         for across in _directions(np.arange(4) * math.pi / 4):
             clear_steps = np.zeros(len(points))
@@ -132,12 +138,23 @@ class _Survey:
 
     def _traffic(self) -> NDArray[np.float64]:
         """The share of trips that would have to swerve round a robot at each candidate."""
-        traffic = np.zeros(len(self.candidates_m))
-        candidates = KDTree(self.candidates_m)
+        floor_map, step = self._floor.map, self._step
+        height, width = self._floor.passable[::step, ::step].shape
+        reach = min(math.ceil(self._passing_m / (step * floor_map.resolution_m)), max(height, width))
+        offsets = np.arange(-reach, reach + 2)
+
+        def lines_near(points_m: _Points, axis: int, count: int) -> tuple[NDArray[np.intp], _Points]:
+            """The lattice's columns or rows round each point, and the squares of their distances from it."""
+            at_m, origin_m = points_m[:, axis, None], floor_map.origin_m[axis]
+            lines = (((at_m - origin_m) / (step * floor_map.resolution_m)).astype(np.intp) + offsets).clip(0, count - 1)
+            return lines, ((lines * step + 0.5) * floor_map.resolution_m + origin_m - at_m) ** 2
+
+        traffic = np.zeros(height * width)
         for points, share in self._routes:
-            touched = candidates.sparse_distance_matrix(KDTree(points[::3]), self._passing_m, output_type="ndarray")
-            traffic[touched["i"]] += share
-        return traffic
+            (columns, across), (rows, up) = lines_near(points[::3], 0, width), lines_near(points[::3], 1, height)
+            is_touched = up[:, :, None] + across[:, None] <= self._passing_m**2
+            traffic[(rows[:, :, None] * width + columns[:, None])[is_touched]] += share  # once, however often touched
+        return traffic.reshape(height, width)[self._on_lattice]
 
     def _look_up(self, grid: NDArray[np.bool_], points_m: _Points) -> NDArray[np.bool_]:
         """False off the map."""
