@@ -32,10 +32,10 @@
     # an installed policy's name, or FILE.py:Class.
     policy: improved_greedy
 
-    # Send idle robots to where bags are expected, under improved_greedy and lookahead.
+    # Send idle robots to wait by the counters where bags are expected.
     pre_departure: true
 
-    # The same under the three baseline policies.
+    # Apply pre_departure to simple_greedy, time_slice and contract_net too.
     baseline_pre_departure: false
 
     # Make a robot park after each delivery, before its next task.
@@ -51,10 +51,10 @@
     # The time between contract_net's rounds. A number from 0.1 to 600.
     beat_s: 5.0
 
-    # The memory of each counter's estimated arrival rate. A number from 10 to 86400.
+    # How far back each counter's arrival rate is averaged. A number from 10 to 86400.
     forecast_window_s: 300.0
 
-    # One robot waits ahead for each bag expected within this time. A number from 1 to 3600.
+    # One idle robot waits by a counter for each bag expected within this time. A number from 1 to 3600.
     staging_horizon_s: 120.0
 
     # A robot that reports no position for this long is lost. A number from 0.1 to 3600.
@@ -78,28 +78,28 @@
     # A robot's rest after a failed goal; it doubles with each in a row. A number from 0.1 to 600.
     backoff_s: 2.0
 
-    # The longest such rest. A number from 0.1 to 3600.
+    # The longest rest after a failed goal. A number from 0.1 to 3600.
     max_backoff_s: 30.0
 
     # The wait for a confirmation or verdict before the alarm. A number from 0.5 to 3600.
     handover_timeout_s: 30.0
 
-    # Each step of priority moves a bag this far up the queue. A number from 0 to 3600.
+    # For each step of priority, a bag queues as if it had come this much sooner. A number from 0 to 3600.
     priority_lead_s: 60.0
 
-    # A bag with less to spare before closing moves up the queue. A number from 0 to 7200.
+    # A bag with less time than this to spare before its flight closes moves up the queue. A number from 0 to 7200.
     urgent_slack_s: 300.0
 
     # No bag overtakes one that came this long before it. A number from 0 to 7200.
     max_lead_s: 600.0
 
-    # A bag expected with less to spare before closing is at risk. A number from 0 to 7200.
+    # A bag expected at its port less than this before its flight closes is at risk. A number from 0 to 7200.
     risk_margin_s: 120.0
 
     # Unfinished bags beyond this many are rejected. A whole number from 1 to 100000.
     max_queue: 10000
 
-    # How long a finished bag's id is remembered as a repeat. A number from 1 to 31622400.
+    # How long a finished bag's id is remembered, so that a repeat is not fetched twice. A number from 1 to 31622400.
     retention_s: 86400.0
 
     # Have one robot wait or step aside where two would meet. Turn off for robots that do this themselves.

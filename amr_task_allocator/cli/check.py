@@ -14,7 +14,9 @@ from amr_task_allocator.text import counted
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site_argument(parser)
-    parser.add_argument("--png", type=Path, metavar="FILE", help="draw the spots on the map, misplaced ones too")
+    parser.add_argument(
+        "--png", type=Path, metavar="FILE", help="draw the stations and parking places on the map, even misplaced ones"
+    )
 
 
 def run(args: argparse.Namespace) -> int:

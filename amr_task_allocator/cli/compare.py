@@ -11,7 +11,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from amr_task_allocator.cli.output import emit
-from amr_task_allocator.cli.settings_options import add_right_of_way_option
+from amr_task_allocator.cli.settings_options import HANDOVER_HELP, MOTION_HELP, add_right_of_way_option
 from amr_task_allocator.cli.site_options import add_site_option, site_from
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.errors import InputError, JobFailed
@@ -37,30 +37,89 @@ FLEET_STEPS = (-4, -2, 0, 2, 4)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add, plan = parser.add_argument, Plan()
     add_site_option(parser)
-    add("--out", type=Path, default=Path("comparison"), metavar="FOLDER", help="for results (default: %(default)s)")
-    add("--seeds", type=int, default=len(plan.seeds), metavar="N", help="runs at each point (default: %(default)s)")
-    add("--seed", type=int, default=plan.seeds.start, help="the first of them (default: %(default)s)")
+    add(
+        "--out",
+        type=Path,
+        default=Path("comparison"),
+        metavar="FOLDER",
+        help="where to write the CSV files and plots (default: %(default)s)",
+    )
+    add(
+        "--seeds",
+        type=int,
+        default=len(plan.seeds),
+        metavar="N",
+        help="how many random sets of bags to try in each case (default: %(default)s)",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=plan.seeds.start,
+        help="the first random seed; the others follow it (default: %(default)s)",
+    )
     add(
         "--policy",
         action="append",
         default=[],
         help="also run this policy of your own: FILE.py:Class, or an installed policy's name; may be repeated",
     )
-    add = parser.add_argument_group("sweeps").add_argument
-    add("--robots", type=int, metavar="N", help="the fleet while bags or the window vary (default: the site's own)")
-    add("--fleets", type=_whole_numbers(10_000), metavar="N,N", help="default: from 4 fewer to 4 more than --robots")
-    add("--counts", type=_whole_numbers(MOST_BAGS), default=plan.counts, metavar="N,N", help="numbers of bags")
-    add("--windows", type=_whole_numbers(MAX_RUN_S), default=plan.windows_s, metavar="S,S", help="in seconds")
+    add = parser.add_argument_group(
+        "sweeps", "The study varies the fleet, the number of bags and their time window, one at a time."
+    ).add_argument
+    add("--robots", type=int, metavar="N", help="the fleet's size while the other two vary (default: the site's)")
+    add(
+        "--fleets",
+        type=_whole_numbers(10_000),
+        metavar="N,N",
+        help="the fleet sizes to try (default: from 4 fewer to 4 more than --robots)",
+    )
+    add(
+        "--counts",
+        type=_whole_numbers(MOST_BAGS),
+        default=plan.counts,
+        metavar="N,N",
+        help="the numbers of bags to try",
+    )
+    add(
+        "--windows",
+        type=_whole_numbers(MAX_RUN_S),
+        default=plan.windows_s,
+        metavar="S,S",
+        help="the times over which the bags arrive, in seconds",
+    )
     add = parser.add_argument_group("model").add_argument
-    add("--motion", choices=MOTIONS, default="free", help="default: free, the paper's model")
+    add("--motion", choices=MOTIONS, default="free", help=f"{MOTION_HELP} (default: free)")
     add_right_of_way_option(add)
-    add("--handover", choices=("fixed", "exponential"), default="fixed", help="hand-over times (default: fixed)")
-    add("--time-slice", type=float, default=plan.settings.time_slice_s, metavar="SECONDS", help="default: %(default)g")
-    add("--beat", type=float, default=plan.settings.beat_s, metavar="SECONDS", help="default: %(default)g")
+    add("--handover", choices=("fixed", "exponential"), default="fixed", help=HANDOVER_HELP)
+    add(
+        "--time-slice",
+        type=float,
+        default=plan.settings.time_slice_s,
+        metavar="SECONDS",
+        help="how long the policy time_slice collects bags (default: %(default)g)",
+    )
+    add(
+        "--beat",
+        type=float,
+        default=plan.settings.beat_s,
+        metavar="SECONDS",
+        help="the time between the rounds of the policy contract_net (default: %(default)g)",
+    )
     add = parser.add_argument_group("workers").add_argument
-    add("--jobs", type=int, default=-1, metavar="N", help="runs at a time (default: one a core, or a worker)")
-    add("--backend", choices=BACKENDS, default="local", help="default: local")
-    add("--address", help="of the Dask scheduler or Ray cluster (default: start one on this machine)")
+    add(
+        "--jobs",
+        type=int,
+        default=-1,
+        metavar="N",
+        help="how many simulations to run at once (default: one for each core or worker)",
+    )
+    add(
+        "--backend",
+        choices=BACKENDS,
+        default="local",
+        help="run on this machine, or on a Dask or Ray cluster (default: local)",
+    )
+    add("--address", help="the address of the Dask scheduler or Ray cluster (default: start one on this machine)")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -27,15 +27,31 @@ _GOES_WITH = {
 
 
 def add_demand_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("demand", "Give --bags, --profile, --rate, or --count with --window.")
+    group = parser.add_argument_group(
+        "demand", "Say which bags arrive: give --bags, --profile, --rate, or --count with --window."
+    )
     add = group.add_argument
-    add("--bags", type=Path, metavar="BAGS.csv", help="a bag list: id,time,counter,port")
-    add("--profile", type=Path, metavar="DEMAND.csv", help="bags in each hour: hour,bags")
-    add("--peak", type=_number(0.001, 1e7), metavar="BAGS_PER_H", help="scale the profile to this busiest hour")
-    add("--rate", type=_number(0.001, 1e7), metavar="BAGS_PER_H", help="a Poisson stream; an hour long by default")
-    add("--count", type=_count, metavar="N", help="this many bags")
-    add("--window", type=_number(0, MAX_RUN_S), metavar="SECONDS", help="the time over which they come")
-    add("--weights", metavar="C01=3,C02=1", help="each counter's share; unnamed ones get none, or the weight of *")
+    add("--bags", type=Path, metavar="BAGS.csv", help="a list of bags, with the columns id,time,counter,port")
+    add("--profile", type=Path, metavar="DEMAND.csv", help="random bags, at hourly rates from the columns hour,bags")
+    add(
+        "--peak",
+        type=_number(0.001, 1e7),
+        metavar="BAGS_PER_H",
+        help="scale --profile so that its busiest hour has this many bags",
+    )
+    add(
+        "--rate",
+        type=_number(0.001, 1e7),
+        metavar="BAGS_PER_H",
+        help="random bags at this mean rate; for an hour, unless --count or --window is given",
+    )
+    add("--count", type=_count, metavar="N", help="how many random bags to generate")
+    add("--window", type=_number(0, MAX_RUN_S), metavar="SECONDS", help="the time over which the bags arrive")
+    add(
+        "--weights",
+        metavar="C01=3,C02=1",
+        help="how busy each counter is, relative to the others; one left out gets no bags, unless you add *=WEIGHT",
+    )
     add("--priority-share", type=_number(0, 1), metavar="SHARE", help="the share of priority bags, 0 to 1")
     add(
         "--flights",

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             f"--{spec.name.replace('_', '-')}",
             default=spec.default,
             metavar=_METAVARS.get(spec.name, "N"),
-            help=f"{spec.description} {spec.allowed.capitalize() + '. ' if spec.choices else ''}Default: %(default)s.",
+            help=f"{spec.description} {f'It is {spec.allowed}. ' if spec.choices else ''}Default: %(default)s.",
         )
     parser.add_argument("--report", type=Path, metavar="PAGE.html", help=f"The report's file. Default: {_REPORT_NAME}.")
     parser.add_argument("--journal", type=Path, metavar="FILE", help="Keep the run's journal in this new file.")

@@ -17,9 +17,13 @@ FAILURES_LISTED = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seeds", type=int, default=300, metavar="N", help="how many to run (default: %(default)s)")
-    parser.add_argument("--first", type=int, default=0, metavar="SEED", help="the first of them")
-    parser.add_argument("--jobs", type=int, default=-1, metavar="N", help="processes (default: one a core)")
+    parser.add_argument(
+        "--seeds", type=int, default=300, metavar="N", help="how many random scenarios to run (default: %(default)s)"
+    )
+    parser.add_argument("--first", type=int, default=0, metavar="SEED", help="the first scenario's seed (default: 0)")
+    parser.add_argument(
+        "--jobs", type=int, default=-1, metavar="N", help="how many processes to use (default: one for each core)"
+    )
     parser.add_argument("--replay", type=int, metavar="SEED", help="run one seed, and print its events and commands")
 
 

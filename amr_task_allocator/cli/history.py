@@ -19,7 +19,9 @@ _WALL_CLOCK_S = (1e9, 1e11)  # a simulated clock starts near zero
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("id", metavar="ID", help="the bag's id")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--journal", type=Path, metavar="FILE", help="a node's journal, or a simulated run")
+    where.add_argument(
+        "--journal", type=Path, metavar="FILE", help="the allocator's journal, or a file from simulate --out"
+    )
     where.add_argument("--namespace", default="/", help="read the default journal of the node in this namespace")
 
 

@@ -19,29 +19,44 @@ class Command(NamedTuple):
     needs_ros: bool = False
 
 
-# Each is the module of that name in this folder, imported only when it runs.
-COMMANDS = {
-    "demo": Command("deliver bags with simulated robots over real ROS 2", needs_ros=True),
-    "map": Command("describe a Nav2 map"),
-    "route": Command("find the shortest route between two points of a map"),
-    "check": Command("find the mistakes in a site file"),
-    "simulate": Command("run bags through a site, without ROS"),
-    "compare": Command("compare the allocation policies"),
-    "size": Command("find the smallest fleet that meets a target"),
-    "report": Command("write an HTML page about a run"),
-    "faults": Command("test the dispatcher against seeded faults"),
-    "world": Command("write a Gazebo world for a site"),
-    "nav2-params": Command("write a robot's Nav2 parameter file"),
-    "allocator": Command("run the allocator node", needs_ros=True),
-    "submit": Command("hand a bag to a running allocator", needs_ros=True),
-    "status": Command("show the robots and bags of a running allocator", needs_ros=True),
-    "operate": Command("give a running allocator an operator's order", needs_ros=True),
-    "history": Command("tell one bag's story from a journal"),
-    "doctor": Command("say what each robot of a live ROS graph is missing", needs_ros=True),
-    "source": Command("run a node that checks bags in", needs_ros=True),
-    "loopback": Command("run a node that stands in for a site's robots", needs_ros=True),
-    "navigator": Command("run the built-in NavigateToPose server", needs_ros=True),
+# Each command is the module of that name in this folder, imported only when it runs.
+GROUPS = {
+    "Try it": {
+        "demo": Command("deliver bags with simulated robots over real ROS 2", needs_ros=True),
+    },
+    "Set up a site": {
+        "map": Command("show a Nav2 map's size, resolution and free space"),
+        "route": Command("find the shortest route between two points of a map"),
+        "check": Command("find the mistakes in a site file"),
+    },
+    "Simulate and plan, without ROS": {
+        "simulate": Command("simulate a site's robots delivering bags"),
+        "size": Command("find the smallest fleet that keeps bags' waits short"),
+        "compare": Command("compare the policies that give bags to robots"),
+    },
+    "Connect robots": {
+        "nav2-params": Command("write a robot's Nav2 parameter file"),
+        "doctor": Command("check running robots, and say what each one lacks", needs_ros=True),
+    },
+    "Run a fleet": {
+        "allocator": Command("run the allocator node, which commands the robots", needs_ros=True),
+        "submit": Command("give a bag to the running allocator", needs_ros=True),
+        "status": Command("show the running allocator's robots, bags and alarms", needs_ros=True),
+        "operate": Command("pause the fleet, cancel a bag, close a station and more", needs_ros=True),
+    },
+    "Look back at a real or simulated run": {
+        "report": Command("write an HTML page with a run's figures and a replay"),
+        "history": Command("list everything that happened to one bag"),
+    },
+    "Test without real robots": {
+        "source": Command("run a node that checks in generated or listed bags", needs_ros=True),
+        "loopback": Command("run a node that acts as a site's Nav2 robots", needs_ros=True),
+        "world": Command("write a Gazebo world for a site"),
+        "navigator": Command("run a node that steers Gazebo robots in place of Nav2", needs_ros=True),
+        "faults": Command("check that no bag is lost under random simulated faults"),
+    },
 }
+COMMANDS = {name: command for group in GROUPS.values() for name, command in group.items()}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -72,7 +87,7 @@ def _run(words: list[str], args: argparse.Namespace) -> int:
         _parse(_overview(), words, args)  # exits, with the help or a complaint
     command = COMMANDS[name]
     words.remove(name)
-    parser = _Parser(prog=f"amr-fleet {name}", description=command.summary)
+    parser = _Parser(prog=f"amr-fleet {name}", description=f"{command.summary[0].upper()}{command.summary[1:]}.")
     args.ros_args = []
     if command.needs_ros:
         from amr_task_allocator.ros.interfaces import require_ros
@@ -81,7 +96,7 @@ def _run(words: list[str], args: argparse.Namespace) -> int:
         words, args.ros_args = _split_ros_arguments(words)
     module = importlib.import_module(f"amr_task_allocator.cli.{name.replace('-', '_')}")
     module.add_arguments(parser)
-    parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object, for scripts")
     return int(module.run(_parse(parser, words, args)))
 
 
@@ -105,20 +120,26 @@ def _parse(parser: _Parser, words: list[str], args: argparse.Namespace) -> argpa
 def _overview() -> _Parser:
     from importlib.metadata import version
 
+    width = max(map(len, COMMANDS)) + 2
+    groups = (
+        "\n".join([f"{title}:", *(f"  {name:{width}}{command.summary}" for name, command in group.items())])
+        for title, group in GROUPS.items()
+    )
     parser = _Parser(
         prog="amr-fleet",
-        description="Run the robot fleet of an airport check-in island.",
-        epilog="Exit status: 0 done, 1 the job failed, 2 bad input. `amr-fleet COMMAND --help` tells more.",
+        usage="%(prog)s [-h] [--version] COMMAND ...",
+        description="\n\n".join(["Run the robot fleet of an airport check-in island.", *groups]),
+        epilog="`amr-fleet COMMAND --help` lists a command's options.\n"
+        "Exit status: 0 done, 1 the job failed, 2 bad input.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('amr_task_allocator')}")
-    commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, command in COMMANDS.items():
-        commands.add_parser(name, help=command.summary)
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
     return parser
 
 
 def _split_ros_arguments(words: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Separate our words from ROS's, which run from `--ros-args` to `--` and keep both marks."""
+    """Split the command line into our arguments and ROS's. ROS's run from `--ros-args` to `--`, and include both."""
     ours: list[str] = []
     theirs: list[str] = []
     for_ros = False
@@ -142,7 +163,7 @@ class _WarningFormatter(logging.Formatter):
 
 
 def _show_warnings_plainly() -> None:
-    """Warnings are for the user: one line each, without the source line that raised them."""
+    """Print each warning as one line, without the source line that raised it."""
     warnings.formatwarning = lambda message, *_, **__: terminal_safe(f"warning: {message}\n")
     handler = logging.StreamHandler()
     handler.setFormatter(_WarningFormatter())

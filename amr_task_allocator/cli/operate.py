@@ -8,15 +8,15 @@ from amr_task_allocator.dispatch.events import Resolution, Verb
 from amr_task_allocator.errors import InputError
 
 _ORDERS = {
-    Verb.CANCEL: ("BAG", "give a bag up; one that is aboard is handed back"),
+    Verb.CANCEL: ("BAG", "stop delivering a bag; one that is aboard is handed back"),
     Verb.RESOLVE: ("BAG RESOLUTION", "say what was done by hand with a stranded, failed or unconfirmed bag"),
     Verb.WITHDRAW: ("ROBOT", "take a robot out of service"),
-    Verb.RESTORE: ("ROBOT", "put it back"),
+    Verb.RESTORE: ("ROBOT", "put a robot back in service"),
     Verb.TOWED: ("ROBOT", "say that a silent robot was taken off the floor, which frees its spot"),
-    Verb.CLOSE: ("STATION", "send no robot to a station"),
-    Verb.OPEN: ("STATION", "use it again"),
+    Verb.CLOSE: ("STATION", "stop sending robots to a station; its bags wait"),
+    Verb.OPEN: ("STATION", "put a station back in use"),
     Verb.PAUSE: ("", "stop the fleet; bags are still accepted"),
-    Verb.RESUME: ("", "go on"),
+    Verb.RESUME: ("", "end a pause"),
 }
 
 
@@ -24,13 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     lines = [f"  {f'{verb.value} {takes}':<24}{does}" for verb, (takes, does) in _ORDERS.items()]
     parser.epilog = "\n".join(["orders:", *lines])
-    parser.add_argument("order", choices=[verb.value for verb in Verb], metavar="ORDER")
+    parser.add_argument("order", choices=[verb.value for verb in Verb], metavar="ORDER", help="one of the orders below")
     parser.add_argument("target", nargs="?", help="a bag's id, a robot or a station")
     parser.add_argument(
         "resolution",
         nargs="?",
         choices=[resolution.value for resolution in Resolution],
-        help="the bag was taken to its port, taken out of the system, or put back at its counter",
+        help="for resolve: the bag was taken to its port, taken out of the system, or put back at its counter",
     )
     add_remote_options(parser)
 

@@ -14,12 +14,17 @@ from amr_task_allocator.views.report import write_report
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
-        "run", nargs="?", type=Path, metavar="RUN", help="a node's journal, or what simulate --out wrote"
+        "run", nargs="?", type=Path, metavar="RUN", help="the allocator's journal, or a file from simulate --out"
     )
     where.add_argument(
         "--namespace", default="/", help="without RUN: read the default journal of this namespace's node"
     )
-    parser.add_argument("--out", type=Path, metavar="PAGE.html", help="default: RUN's name with .html, in this folder")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="PAGE.html",
+        help="the page to write (default: RUN's name with .html, in this folder)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:

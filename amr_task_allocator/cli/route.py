@@ -17,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             option, dest=end, nargs=2, type=float, required=True, metavar=("X", "Y"), help=f"the {end}, in metres"
         )
-    parser.add_argument("--radius", type=float, default=0.0, metavar="R", help="the robot's, in metres (default: 0)")
+    parser.add_argument(
+        "--radius", type=float, default=0.0, metavar="R", help="the robot's radius, in metres (default: 0)"
+    )
     parser.add_argument("--allow-unknown", action="store_true", help="let the route cross unknown cells")
     parser.add_argument("--keepout", metavar="MASK.yaml", help="a Nav2 keepout mask")
     parser.add_argument("--png", type=Path, metavar="FILE", help="draw the map and the route, or why there is none")

@@ -1,4 +1,4 @@
-"""The options with which a simulating command is told the dispatcher's settings and the model to run."""
+"""Options shared by the commands that simulate: the dispatcher's settings, and how robots are modelled."""
 
 from __future__ import annotations
 
@@ -19,20 +19,46 @@ from amr_task_allocator.sim.options import MOTIONS, Breakdown, Options
 from amr_task_allocator.site.model import Site
 from amr_task_allocator.text import did_you_mean, parse_number, quoted
 
+MOTION_HELP = (
+    "how robots move. free: they pass through each other and never queue; queued: they pass through each other, but "
+    "queue at stations; solid: they steer round each other; nav2: they see each other only as obstacles, as Nav2's do"
+)
+HANDOVER_HELP = (
+    "whether loading and unloading take the site's fixed time, or a random time with that mean (default: fixed)"
+)
+
 
 def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("allocation", "Flags beat --set, which beats --params.").add_argument
+    add = parser.add_argument_group(
+        "allocation", "A flag below overrides --set, and --set overrides --params."
+    ).add_argument
     add("--policy", type=_policy, help=f"decides which robot gets which bag: {POLICY_FORMS} (default: improved_greedy)")
     add(
         "--pre-departure",
         action=argparse.BooleanOptionalAction,
-        help="send idle robots ahead (default: on for improved_greedy and lookahead, off for the baselines)",
+        help="send idle robots to wait by the counters where bags are expected "
+        "(default: on, except for simple_greedy, time_slice and contract_net)",
     )
-    add("--park-first", action=argparse.BooleanOptionalAction, help="park after each delivery, before the next task")
+    add(
+        "--park-first",
+        action=argparse.BooleanOptionalAction,
+        help="make a robot park after each delivery, before its next bag (default: off)",
+    )
     add_right_of_way_option(add)
-    add("--costs", choices=("field", "search", "straight"), help="cost bids by look-up, one A* each, or straight line")
-    add("--params", type=Path, metavar="ALLOCATOR.yaml", help="the node's parameter file")
-    add("--set", action="append", default=[], metavar="NAME=VALUE", help="any of the node's tunable parameters")
+    add(
+        "--costs",
+        choices=("field", "search", "straight"),
+        help="how a drive is estimated. field: looked up in a distance field; search: the same by A*, but slower; "
+        "straight: a straight line (default: field)",
+    )
+    add("--params", type=Path, metavar="ALLOCATOR.yaml", help="take the settings from this parameter file of the node")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="set one of the node's parameters, such as backoff_s=5; may be repeated",
+    )
 
 
 def add_right_of_way_option(add: Callable[..., object]) -> None:
@@ -69,19 +95,30 @@ def add_model_arguments(parser: argparse.ArgumentParser, default_motion: str) ->
         "--motion",
         choices=MOTIONS,
         default=default_motion,
-        help="free: points, no queues; queued: points, one at a spot; solid: bodies that steer round each other; "
-        "nav2: bodies that see each other only as obstacles, as Nav2's do (default: %(default)s)",
+        help=f"{MOTION_HELP} (default: %(default)s)",
     )
-    add("--handover", choices=("fixed", "exponential"), default="fixed", help="hand-over times (default: fixed)")
-    add("--alarm-share", type=_share, default=0.0, metavar="SHARE", help="of bags that screening does not clear")
-    add("--start-battery", type=_share, default=1.0, metavar="SHARE", help="every battery's level at time 0")
+    add("--handover", choices=("fixed", "exponential"), default="fixed", help=HANDOVER_HELP)
+    add(
+        "--alarm-share",
+        type=_share,
+        default=0.0,
+        metavar="SHARE",
+        help="the share of bags that screening sends to inspection, 0 to 1 (default: 0)",
+    )
+    add(
+        "--start-battery",
+        type=_share,
+        default=1.0,
+        metavar="SHARE",
+        help="every battery's level at the start, 0 to 1 (default: 1)",
+    )
     add(
         "--breakdown",
         type=_breakdown,
         action="append",
         default=[],
         metavar="ROBOT@SECONDS[+SECONDS]",
-        help="a robot dies at that time, for good or for so long",
+        help="stop a robot dead: amr03@600 at 600 s for good, amr03@600+1800 for 1800 s; may be repeated",
     )
 
 

@@ -13,7 +13,9 @@ _RARE_FIGURES = ("diverted", "stranded", "failed", "cancelled", "rejected", "at_
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--all", action="store_true", help=f"list more than {_BAGS_SHOWN} bags")
+    parser.add_argument(
+        "--all", action="store_true", help=f"list every unfinished bag, not only the first {_BAGS_SHOWN}"
+    )
     add_remote_options(parser)
 
 

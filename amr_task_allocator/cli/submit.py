@@ -15,13 +15,13 @@ _BAD_ENDS = (State.REJECTED, State.FAILED, State.CANCELLED)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("id", help="the bag's tag; submitting it again only asks for its state")
-    parser.add_argument("counter")
-    parser.add_argument("port", nargs="?", help="may be left out with --flight")
+    parser.add_argument("counter", help="the counter at which the bag waits")
+    parser.add_argument("port", nargs="?", help="the port to take it to; may be left out with --flight")
     parser.add_argument("--flight", help="a flight of the site's table, which gives the port and the closing time")
     parser.add_argument("--priority", type=int, help="0 to 9; higher goes sooner")
     closing = parser.add_mutually_exclusive_group()
     closing.add_argument("--closes", metavar="TIME", help="when the flight closes, such as 2030-02-05T14:30+01:00")
-    closing.add_argument("--closes-in", type=float, metavar="S", help="the same, in seconds from now")
+    closing.add_argument("--closes-in", type=float, metavar="S", help="when the flight closes, in seconds from now")
     parser.add_argument("--wait", action="store_true", help="follow the bag until it is delivered or given up")
     add_remote_options(parser)
 

@@ -34,10 +34,10 @@ class Settings:
         default="improved_greedy",
         metadata={"description": "Decides which robot gets which bag.", "choices": POLICY_NAMES},
     )
-    pre_departure: bool = _switch(
-        True, "Send idle robots to where bags are expected, under improved_greedy and lookahead."
+    pre_departure: bool = _switch(True, "Send idle robots to wait by the counters where bags are expected.")
+    baseline_pre_departure: bool = _switch(
+        False, "Apply pre_departure to simple_greedy, time_slice and contract_net too."
     )
-    baseline_pre_departure: bool = _switch(False, "The same under the three baseline policies.")
     park_first: bool = _switch(False, "Make a robot park after each delivery, before its next task.")
     costs: str = _choice(
         "field",
@@ -46,8 +46,10 @@ class Settings:
     )
     time_slice_s: float = _number(10.0, 0.1, 600, "How long time_slice collects bags before it allocates them.")
     beat_s: float = _number(5.0, 0.1, 600, "The time between contract_net's rounds.")
-    forecast_window_s: float = _number(300.0, 10, 86400, "The memory of each counter's estimated arrival rate.")
-    staging_horizon_s: float = _number(120.0, 1, 3600, "One robot waits ahead for each bag expected within this time.")
+    forecast_window_s: float = _number(300.0, 10, 86400, "How far back each counter's arrival rate is averaged.")
+    staging_horizon_s: float = _number(
+        120.0, 1, 3600, "One idle robot waits by a counter for each bag expected within this time."
+    )
     robot_timeout_s: float = _number(10.0, 0.1, 3600, "A robot that reports no position for this long is lost.")
     goal_response_timeout_s: float = _number(5.0, 0.1, 600, "The time that a robot has to answer a goal or a cancel.")
     stall_s: float = _number(10.0, 0.5, 3600, "A robot that has a goal but stands still for this long stops bidding.")
@@ -55,14 +57,22 @@ class Settings:
     arrival_tolerance_m: float = _number(0.5, 0.05, 5, "SUCCEEDED counts only this close to the goal.")
     max_attempts: int = _number(5, 1, 100, "Failed goals after which a bag is failed or, if aboard, stranded.")
     backoff_s: float = _number(2.0, 0.1, 600, "A robot's rest after a failed goal; it doubles with each in a row.")
-    max_backoff_s: float = _number(30.0, 0.1, 3600, "The longest such rest.")
+    max_backoff_s: float = _number(30.0, 0.1, 3600, "The longest rest after a failed goal.")
     handover_timeout_s: float = _number(30.0, 0.5, 3600, "The wait for a confirmation or verdict before the alarm.")
-    priority_lead_s: float = _number(60.0, 0, 3600, "Each step of priority moves a bag this far up the queue.")
-    urgent_slack_s: float = _number(300.0, 0, 7200, "A bag with less to spare before closing moves up the queue.")
+    priority_lead_s: float = _number(
+        60.0, 0, 3600, "For each step of priority, a bag queues as if it had come this much sooner."
+    )
+    urgent_slack_s: float = _number(
+        300.0, 0, 7200, "A bag with less time than this to spare before its flight closes moves up the queue."
+    )
     max_lead_s: float = _number(600.0, 0, 7200, "No bag overtakes one that came this long before it.")
-    risk_margin_s: float = _number(120.0, 0, 7200, "A bag expected with less to spare before closing is at risk.")
+    risk_margin_s: float = _number(
+        120.0, 0, 7200, "A bag expected at its port less than this before its flight closes is at risk."
+    )
     max_queue: int = _number(10_000, 1, 100_000, "Unfinished bags beyond this many are rejected.")
-    retention_s: float = _number(86_400.0, 1, 31_622_400, "How long a finished bag's id is remembered as a repeat.")
+    retention_s: float = _number(
+        86_400.0, 1, 31_622_400, "How long a finished bag's id is remembered, so that a repeat is not fetched twice."
+    )
     right_of_way: bool = _switch(
         True, "Have one robot wait or step aside where two would meet. Turn off for robots that do this themselves."
     )

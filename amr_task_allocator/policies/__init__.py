@@ -1,1 +1,1 @@
-"""Who gets which bag, and where idle robots wait."""
+"""Policies decide which robot gets which bag, and where idle robots wait. policy.py is their interface."""

@@ -1,12 +1,12 @@
-"""Baseline CNP: a contract net on a fixed beat."""
+"""A baseline: the contract net protocol, an auction that is held at fixed intervals."""
 
 from amr_task_allocator.policies.simple_greedy import SimpleGreedy
 
 
 class ContractNet(SimpleGreedy):
-    """On each beat every waiting bag is announced in turn, all robots bid, and the lowest gets the contract.
+    """Every `beat_s`, each waiting bag is auctioned in turn. All robots bid, and the lowest bidder wins.
 
-    One bag a beat would cap the island's throughput at the beat, and make this baseline too easy to beat.
+    Auctioning only one bag in each round would cap the throughput, and make the comparison unfair to this baseline.
     """
 
     def __init__(self, beat_s: float) -> None:

@@ -1,4 +1,4 @@
-"""Batched bidding, after Xie, Xiang, Yang and Zhou (2021)."""
+"""The default policy: robots bid in groups, the least busy first. After Xie, Xiang, Yang and Zhou (2021)."""
 
 from amr_task_allocator.policies.fleet import Duty, FleetView, RobotId, TaskRequest
 from amr_task_allocator.policies.policy import OneByOne, skips_like_bags

@@ -1,4 +1,4 @@
-"""Baseline: every robot bids on each arrival."""
+"""A baseline: all robots bid for each bag as it arrives, and the lowest bidder wins."""
 
 from amr_task_allocator.policies.fleet import FleetView, RobotId, TaskRequest
 from amr_task_allocator.policies.policy import OneByOne, skips_like_bags

@@ -1,4 +1,4 @@
-"""Baseline GR: collect bags for a time slice, then allocate them together."""
+"""A baseline: collect bags for a time slice, then allocate them together."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The numbers of a report, apart from how they are shown."""
+"""Computes the figures that a report shows."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Waits:
 
     @classmethod
     def of(cls, tasks: Sequence[Task]) -> Waits | None:
-        """Over the bags that a robot has reached."""
+        """The waits of those bags that a robot has reached, or None if there are none."""
         waits_s = [task.reached_s - task.arrived_s for task in tasks if task.reached_s is not None]
         if not waits_s:
             return None
@@ -78,7 +78,7 @@ class RunFigures:
 
     @property
     def running_time_s(self) -> float | None:
-        """To the end of the last hand-over: from time 0, or on a wall clock from the start of the record."""
+        """The time until the last hand-over ended. It counts from 0 in a simulation, else from the record's start."""
         ends_s = [task.ended_s for task in self.tasks if task.state in (State.DELIVERED, State.DIVERTED)]
         last_s = max((end_s for end_s in ends_s if end_s is not None), default=None)
         return None if last_s is None else last_s - (self.start_s if self.started else 0.0)
@@ -89,7 +89,7 @@ class RunFigures:
         return busy_s / self.span_s / len(self.robots) if self.robots else None
 
     def clock(self, time_s: float, *, seconds: bool = True) -> str:
-        """A time of day where the run has one, else hours since time 0."""
+        """Format a time as the time of day if the run has one, else as the time since 0."""
         minutes, second = divmod(int(time_s + self.clock_offset_s), 60)
         hours, minute = divmod(minutes, 60)
         rest = f":{minute:02}:{second:02}" if seconds else f":{minute:02}"
@@ -106,14 +106,14 @@ class RunFigures:
         return int((task.arrived_s - self.first_period_s) // self.period_s)
 
     def by_period(self, tasks: Sequence[Task]) -> list[list[Task]]:
-        """By when they arrived, up to the period of the run's last arrival."""
+        """Group the tasks by the period in which they arrived. The list ends with the run's last arrival."""
         groups: list[list[Task]] = [[] for _ in range(self.period_of(self.tasks[-1]) + 1)]
         for task in tasks:
             groups[self.period_of(task)].append(task)
         return groups
 
     def late_by_s(self, task: Task) -> float | None:
-        """For a bag that reached its port after its closing time, or is still on its way past it."""
+        """How long after its closing time the bag was delivered, or is still under way. None if it is not late."""
         if task.bag.closes_s is None or (task.state in FINAL_STATES and task.state is not State.DELIVERED):
             return None
         late_s = (self.end_s if task.ended_s is None else task.ended_s) - task.bag.closes_s
@@ -146,7 +146,7 @@ class RunFigures:
 
 
 def _usable(track: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Finite poses, in strictly rising time."""
+    """The rows that have a finite pose, sorted by time, with one row for each time."""
     track = np.asarray(track, np.float64).reshape(-1, 5)
     track = track[(np.abs(track[:, :4]) < 1e12).all(axis=1)]
     return track[np.unique(track[:, 0], return_index=True)[1]]

@@ -31,7 +31,7 @@ def replay_start_s(figures: RunFigures) -> float:
 
 
 def replay_data(figures: RunFigures) -> dict[str, Any]:
-    """Times count from the replay's start."""
+    """The data that report.js reads. Its times count from the replay's start."""
     record, start_s = figures.record, replay_start_s(figures)
 
     def since_start(time_s: float | None) -> float | None:
@@ -107,7 +107,7 @@ def _thinned(tracks: dict[str, NDArray[np.float64]]) -> dict[str, NDArray[np.flo
 
 
 def _packed(track: NDArray[np.float64], start_s: float) -> list[int]:
-    """Each row as its difference from the last, in small whole numbers."""
+    """Encode each row as whole-number differences from the row before, which keeps the page small."""
     whole = np.rint((track - (start_s, 0, 0, 0)) * _TRACK_UNITS).astype(np.int64)
     packed: list[int] = np.diff(whole, axis=0, prepend=0).ravel().tolist()
     return packed
@@ -118,7 +118,7 @@ def _percentages(levels: NDArray[np.float64] | None) -> list[int] | None:
 
 
 def _map_picture(floor_map: OccupancyMap) -> dict[str, Any]:
-    """Cropped to what is known, and shrunk so that thin walls survive."""
+    """The map as a PNG, cropped to its known cells. A large map is shrunk in a way that keeps thin walls."""
     is_known = floor_map.cells != UNKNOWN
     rows, columns = (np.flatnonzero(is_known.any(axis=axis)) for axis in (1, 0))
     bottom, left = (int(rows[0]), int(columns[0])) if len(rows) else (0, 0)

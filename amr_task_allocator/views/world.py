@@ -37,10 +37,10 @@ _CAMERA_PITCH = 0.9
 
 
 def world_sdf(site: Site, *, lidars: bool = True) -> str:
-    """Without `lidars` Gazebo simulates no sensor, and its server needs no renderer."""
+    """The world's SDF text. Without `lidars`, Gazebo simulates no sensor, and its server needs no renderer."""
     floor_map = site.floor.map
     names = ModelNames()
-    # Robots and stations choose their names first.
+    # Name robots and stations first, so that they keep the names that the site gives them.
     robots = [robot_model(names.claim(name), robot, Carrier(site.robot)) for name, robot in site.robots.items()]
     solid = floor_map.cells == OCCUPIED
     spots = []
@@ -79,7 +79,7 @@ def world_sdf(site: Site, *, lidars: bool = True) -> str:
 
 
 def _lay_out(root: Element) -> None:
-    """Indented, with each shape on one line."""
+    """Write the XML indented, with each shape on one line."""
     indent(root)
     for shape in (*root.iter("visual"), *root.iter("collision"), *root.iter("inertial"), *root.iter("gz-gui")):
         for part in shape.iter():
@@ -124,7 +124,7 @@ def _lighting() -> tuple[Element, Element]:
 
 
 def _gui(floor_map: OccupancyMap) -> Element:
-    """A window that opens on the whole hall; Gazebo's own opens on the map's origin."""
+    """GUI settings that show the whole hall at the start. By default, Gazebo looks at the map's origin."""
     left, right, bottom, top = floor_map.extent_m
     range_m = max(0.75 * (right - left), 1.2 * (top - bottom))
     y, z = (bottom + top) / 2 - range_m * math.cos(_CAMERA_PITCH), range_m * math.sin(_CAMERA_PITCH)

@@ -36,7 +36,7 @@ class Block:
 
 
 def find_block(floor_map: OccupancyMap, solid: NDArray[np.bool_], station: Pose, radius_m: float) -> Block | None:
-    """A block that stands against a wall ends where the wall begins."""
+    """The block that the station faces, if there is one. A block against a wall ends where the wall begins."""
     step_m = floor_map.resolution_m / 2
 
     def is_solid(ahead_m: float, left_m: float) -> bool:

@@ -28,7 +28,7 @@ _LAMP = (0.3, 0.9, 1.0)
 
 
 def robot_model(name: str, robot: RobotEntry, carrier: Carrier) -> Element:
-    """Its Gazebo topics are /<robot>/{cmd_vel,odom,tf,scan,true_odom}, whatever the site calls them in ROS."""
+    """A model whose Gazebo topics are /<robot>/{cmd_vel,odom,tf,scan,true_odom}, whatever their names in ROS."""
     topics = f"/{robot.name}"
     limits = {
         "linear_velocity": carrier.model.speed_mps,
@@ -102,7 +102,7 @@ def _body(carrier: Carrier, scan_topic: str) -> Element:
 
 
 def _lidar(carrier: Carrier, topic: str) -> Element:
-    """It sits inside the shell and starts measuring just outside it, so it sees all round, other robots included."""
+    """The lidar sits inside the shell and measures from just outside it, so it sees all round, other robots too."""
     sweep = element("horizontal", samples=360, resolution=1, min_angle=-math.pi, max_angle=math.radians(179))
     reach = element("range", min=1.05 * carrier.body_radius_m, max=carrier.lidar_range_m, resolution=0.01)
     sensor = element(

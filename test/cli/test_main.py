@@ -21,6 +21,15 @@ def test_every_command_has_help(name, capsys):
     assert f"amr-fleet {name}" in capsys.readouterr().out
 
 
+def test_the_overview_lists_each_command_once_under_a_heading(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["--help"])
+    lines = capsys.readouterr().out.splitlines()
+    assert [line.split()[0] for line in lines if line.startswith("  ") and line[2] != "-"] == list(cli.COMMANDS)
+    assert lines[lines.index("Run a fleet:") + 1].startswith("  allocator")
+    assert max(map(len, lines)) <= 80
+
+
 @pytest.mark.parametrize("words", [[], ["mapp"], ["--json"], ["map"], ["map", "a.yaml", "--ros-args"]])
 def test_a_wrong_command_line_is_bad_input(words, capsys):
     with pytest.raises(SystemExit) as exit_info:
