@@ -32,11 +32,13 @@ GAPS = {"closest_approach_m": "between bodies", "closest_wall_m": "to a wall"}  
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site_option(parser)
-    parser.add_argument("--robots", type=int, metavar="N", help="default: the site's own")
+    parser.add_argument("--robots", type=int, metavar="N", help="the size of the fleet (default: the site's)")
     parser.add_argument(
-        "--seed", type=int, default=0, help="for generated bags, hand-over times, alarms and localisation"
+        "--seed", type=int, default=0, help="fixes all that is random, so that a run can be repeated (default: 0)"
     )
-    parser.add_argument("--out", type=Path, metavar="RUN.db", help="keep the run, for `report` and `history`")
+    parser.add_argument(
+        "--out", type=Path, metavar="RUN.db", help="save the run to this file, for `report` and `history`"
+    )
     add_demand_arguments(parser)
     add_settings_arguments(parser)
     add_model_arguments(parser, default_motion="free")

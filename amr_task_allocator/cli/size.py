@@ -46,11 +46,33 @@ ROBOT_KINDS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add_site_option(parser)
-    add("--wait", type=_seconds, default=30.0, metavar="SECONDS", help="the longest acceptable wait (default: 30)")
-    add("--share", type=_share, default=0.95, help="of the bags that must keep to it: 0.95 (default) or 95%%")
-    add("--runs", type=int, metavar="N", help=f"draws of the demand, pooled (default: enough for {ENOUGH_BAGS} bags)")
-    add("--seed", type=int, default=0, help="of the first run")
-    add("--png", type=Path, default=Path("fleet-size.png"), metavar="FILE", help="the plot (default: %(default)s)")
+    add(
+        "--wait",
+        type=_seconds,
+        default=30.0,
+        metavar="SECONDS",
+        help="the longest that a bag should wait for a robot (default: 30)",
+    )
+    add(
+        "--share",
+        type=_share,
+        default=0.95,
+        help="the share of bags that must wait no longer, as 0.95 or 95%% (default: 0.95)",
+    )
+    add(
+        "--runs",
+        type=int,
+        metavar="N",
+        help=f"how many random sets of bags to try for each fleet size (default: enough for {ENOUGH_BAGS} bags)",
+    )
+    add("--seed", type=int, default=0, help="the first run's random seed (default: 0)")
+    add(
+        "--png",
+        type=Path,
+        default=Path("fleet-size.png"),
+        metavar="FILE",
+        help="where to save the plot (default: %(default)s)",
+    )
     add_demand_arguments(parser)
     add_settings_arguments(parser)
     add_model_arguments(parser, default_motion="solid")
