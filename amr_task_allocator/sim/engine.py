@@ -231,6 +231,7 @@ class _Simulation:
             self._replies.append(ev.Stopped(robot, command.stop_id))
             return
         self._replies.append(ev.GoalAnswered(robot, command.goal_id, True))
+        self._reports.note_goal(robot, command.spot)
         if self._motion.go_to(robot, command.spot.pose):
             self._goal_ids[robot] = command.goal_id
         else:

@@ -59,7 +59,10 @@ def test_a_large_fleet_reports_at_a_rate_and_serves_its_bags_as_soon(site, monke
     assert (paced.delivered, paced.incidents) == (40, [])
     assert sum(heard) < 0.6 * len(site.robots) * paced.simulated_s
     monkeypatch.setattr(engine, "SMALL_FLEET", len(site.robots))
-    assert paced.wait_mean_s == pytest.approx(simulate(site, bags(40)).wait_mean_s, abs=0.5)
+    unpaced = simulate(site, bags(40))
+    assert paced.wait_mean_s == pytest.approx(unpaced.wait_mean_s, abs=0.5)
+    for task, other in zip(paced.tasks, unpaced.tasks, strict=True):
+        assert task.ended_s - task.reached_s == pytest.approx(other.ended_s - other.reached_s)
 
 
 def test_only_the_broken_robot_of_a_large_fleet_is_taken_for_lost_however_short_the_timeout(site):
