@@ -9,6 +9,8 @@ The names in `__all__` are the public API, which docs/python-api.md describes. E
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from amr_task_allocator import _moved
+
 if TYPE_CHECKING:
     from amr_task_allocator.dispatch.dispatcher import Dispatcher
     from amr_task_allocator.dispatch.settings import Settings
@@ -21,11 +23,13 @@ if TYPE_CHECKING:
     from amr_task_allocator.sim.options import Options
     from amr_task_allocator.sim.result import Result
     from amr_task_allocator.site.bag import Arrival, Bag
-    from amr_task_allocator.site.bag_list import read_bag_list
+    from amr_task_allocator.site.config.loader import load_site
     from amr_task_allocator.site.costs import CostTable
     from amr_task_allocator.site.fleet import with_fleet
-    from amr_task_allocator.site.loader import load_site
     from amr_task_allocator.site.model import Site
+    from amr_task_allocator.site.tables.bag_list import read_bag_list
+
+_moved.install()
 
 __all__ = [
     "Arrival",
@@ -64,10 +68,10 @@ _NAMES_BY_MODULE = {
     "amr_task_allocator.sim.options": ["Options"],
     "amr_task_allocator.sim.result": ["Result"],
     "amr_task_allocator.site.bag": ["Arrival", "Bag"],
-    "amr_task_allocator.site.bag_list": ["read_bag_list"],
+    "amr_task_allocator.site.tables.bag_list": ["read_bag_list"],
     "amr_task_allocator.site.costs": ["CostTable"],
     "amr_task_allocator.site.fleet": ["with_fleet"],
-    "amr_task_allocator.site.loader": ["load_site"],
+    "amr_task_allocator.site.config.loader": ["load_site"],
     "amr_task_allocator.site.model": ["Site"],
 }
 

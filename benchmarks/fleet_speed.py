@@ -25,7 +25,7 @@ from amr_task_allocator.grid.occupancy import OCCUPIED, OccupancyMap
 from amr_task_allocator.sim.engine import costs_of, simulate
 from amr_task_allocator.sim.options import MOTIONS, Options
 from amr_task_allocator.site.bag import Arrival, Bag
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.site.config.loader import load_site
 
 BLOCK_M = (22, 18)
 BLOCK_ROBOTS = 10

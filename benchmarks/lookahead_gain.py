@@ -15,11 +15,11 @@ from solid_traffic import warehouse
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim.arrivals import in_window, poisson
-from amr_task_allocator.sim.bound import running_time_bound_s
-from amr_task_allocator.sim.compare import Interval
 from amr_task_allocator.sim.engine import simulate
-from amr_task_allocator.sim.sizing_loads import cycle_s
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.site.config.loader import load_site
+from amr_task_allocator.studies.bound import running_time_bound_s
+from amr_task_allocator.studies.compare.runner import Interval
+from amr_task_allocator.studies.sizing.loads import cycle_s
 
 POLICIES = ("improved_greedy", "lookahead")
 STEADY_BAGS = 300

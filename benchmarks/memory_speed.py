@@ -16,8 +16,8 @@ from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.grid.map_file import save_map
 from amr_task_allocator.grid.occupancy import OCCUPIED, OccupancyMap
 from amr_task_allocator.site.bag import Bag
+from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.costs import CostTable
-from amr_task_allocator.site.loader import load_site
 
 
 def measure():

@@ -24,8 +24,8 @@ from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.sim.options import Options
 from amr_task_allocator.site.bag import Arrival, Bag
+from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.fleet import with_fleet
-from amr_task_allocator.site.loader import load_site
 
 CONFIG = Path(__file__).resolve().parent.parent / "config"
 MOST_ERRORS = (0.10, 0.15)

@@ -13,9 +13,9 @@ import yaml
 from PIL import Image
 from rows import NotMeasured
 
-from amr_task_allocator.ros.interfaces import require_ros
-from amr_task_allocator.ros.isolation import confine, private_domain
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.ros.transport.interfaces import require_ros
+from amr_task_allocator.ros.transport.isolation import confine, private_domain
+from amr_task_allocator.site.config.loader import load_site
 
 
 class Bench:
@@ -26,7 +26,7 @@ class Bench:
         from node_robots import Robot
         from std_msgs.msg import String
 
-        from amr_task_allocator.ros import topics
+        from amr_task_allocator.ros.transport import topics
 
         self._stack, self._string = stack, String
         confine(os.environ, stack.enter_context(private_domain()))

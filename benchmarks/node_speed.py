@@ -32,8 +32,8 @@ def latency() -> Row:
         from node_robots import Robot
         from std_msgs.msg import String
 
-        from amr_task_allocator.ros import topics
-        from amr_task_allocator.ros.polling import take
+        from amr_task_allocator.ros.transport import topics
+        from amr_task_allocator.ros.transport.polling import take
 
         bench.start(PEERS, "relay", "relayed")
         robots = dict(zip(bench.site.robots, bench.robots, strict=True))

@@ -14,7 +14,7 @@ from amr_task_allocator.policies.improved_greedy import ImprovedGreedy
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim.arrivals import in_window
 from amr_task_allocator.sim.engine import costs_of, simulate
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.model import Pose, RobotEntry, RobotLinks
 
 FLEETS = (10, 1000)

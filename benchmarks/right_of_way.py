@@ -18,7 +18,7 @@ from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.sim.arrivals import in_window
 from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.sim.options import Options
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.model import Site
 
 CONFIG = Path(__file__).resolve().parent.parent / "config"

@@ -12,7 +12,7 @@ from amr_task_allocator.sim.arrivals import poisson
 from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.sim.options import Options
 from amr_task_allocator.site.bag import Arrival, Bag
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.site.config.loader import load_site
 
 RATES_PER_H = {"at 70% load": 360, "in overload": 1200}
 FEW_BAGS = 500

@@ -28,8 +28,8 @@ from amr_task_allocator.sim.arrivals import Mix, in_window
 from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.sim.options import Breakdown, Options
 from amr_task_allocator.sim.result import Result
+from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.fleet import with_fleet
-from amr_task_allocator.site.loader import load_site
 from amr_task_allocator.site.model import Site
 
 HERE = Path(__file__).resolve().parent

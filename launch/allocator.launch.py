@@ -8,7 +8,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from amr_task_allocator.resources import share_path
-from amr_task_allocator.ros.parameter_table import SPECS, Spec
+from amr_task_allocator.ros.node.parameters.table import SPECS, Spec
 
 OVERRIDES = ("site", "policy", "journal", "robots", "use_sim_time")
 RESPAWN = Spec("use_respawn", False, "Start the node again if it dies. It resumes from its journal.")

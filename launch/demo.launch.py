@@ -11,9 +11,9 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from amr_task_allocator.journal.reader import read_run
-from amr_task_allocator.ros.demo_plan import OPTIONS, plan_demo
-from amr_task_allocator.ros.isolation import confine, private_domain
-from amr_task_allocator.views.report import write_report
+from amr_task_allocator.ros.demo.launch_plan import OPTIONS, plan_demo
+from amr_task_allocator.ros.transport.isolation import confine, private_domain
+from amr_task_allocator.views.report.page import write_report
 
 
 def generate_launch_description():

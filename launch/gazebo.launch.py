@@ -18,9 +18,9 @@ from launch.logging import launch_config
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from amr_task_allocator.ros.gazebo import ARGUMENTS, prepare
-from amr_task_allocator.ros.isolation import keep_to_this_machine
-from amr_task_allocator.views.world import world_sdf
+from amr_task_allocator.ros.gazebo.launch_plan import ARGUMENTS, prepare
+from amr_task_allocator.ros.transport.isolation import keep_to_this_machine
+from amr_task_allocator.views.world.export import world_sdf
 
 
 def generate_launch_description():

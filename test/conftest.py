@@ -8,8 +8,8 @@ from unittest import mock
 
 import pytest
 
-from amr_task_allocator.ros.interfaces import require_ros
-from amr_task_allocator.ros.isolation import confine, is_quiet, private_domain
+from amr_task_allocator.ros.transport.interfaces import require_ros
+from amr_task_allocator.ros.transport.isolation import confine, is_quiet, private_domain
 
 sys.path.insert(0, str(Path(__file__).parent))  # for `from support.topic import ...`
 

@@ -8,7 +8,24 @@ import pytest
 import amr_task_allocator
 
 PACKAGE = Path(amr_task_allocator.__file__).parent
-LAYERS = ["", "grid", "site", "policies", "dispatch", "journal", "sim", "ros", "views", "cli"]
+# What each folder may import directly. It may also import whatever those may, and the base modules ("").
+USES = {
+    "": [],
+    "grid": [],
+    "site": ["grid"],
+    "policies": [],
+    "dispatch": ["site", "policies"],
+    "journal": ["dispatch"],
+    "protocol": ["dispatch"],
+    "runtime": ["journal", "protocol"],
+    "navigation": ["site"],
+    "sim": ["runtime", "navigation"],
+    "studies": ["sim"],
+    "views": ["studies"],
+    "ros": ["runtime", "navigation"],
+    "ros/demo": ["ros", "sim"],
+    "cli": ["views", "ros/demo"],
+}
 OUTSIDE_WORLD = {
     "asyncio",
     "concurrent",
@@ -34,7 +51,11 @@ def imports(source, package):
 
 
 def layer_of(parts):
-    return parts[1] if len(parts) > 1 and parts[1] in LAYERS else ""
+    return next((layer for layer in ("/".join(parts[1:3]), "/".join(parts[1:2])) if layer in USES), "")
+
+
+def allowed(layer):
+    return {"", layer}.union(*map(allowed, USES[layer]))
 
 
 def is_ros(name):
@@ -44,14 +65,14 @@ def is_ros(name):
 def violations(source, package):
     layer = layer_of(package)
     for parts in imports(source, package):
-        upside_down = parts[0] == PACKAGE.name and LAYERS.index(layer_of(parts)) > LAYERS.index(layer)
-        stray_ros = is_ros(parts[0]) and layer != "ros"
+        upside_down = parts[0] == PACKAGE.name and layer_of(parts) not in allowed(layer)
+        stray_ros = is_ros(parts[0]) and not layer.startswith("ros")
         impure = parts[0] in OUTSIDE_WORLD and layer in {"policies", "dispatch"}
         if upside_down or stray_ros or impure:
             yield ".".join(parts)
 
 
-def test_imports_point_up_only_ros_imports_ros_and_the_dispatcher_has_no_clock_thread_or_file():
+def test_folders_import_by_the_table_only_ros_imports_ros_and_the_dispatcher_does_no_io():
     found = [
         f"{path.relative_to(PACKAGE)} imports {name}"
         for path in PACKAGE.rglob("*.py")
@@ -69,12 +90,16 @@ def test_imports_point_up_only_ros_imports_ros_and_the_dispatcher_has_no_clock_t
         ("site", "def late():\n    from ..cli import output"),
         ("cli", "from nav_msgs.msg import Odometry"),
         ("dispatch", "import time"),
+        ("policies", "from amr_task_allocator.site.model import Site"),
+        ("navigation", "from amr_task_allocator.dispatch import events"),
+        ("ros/navigator", "from amr_task_allocator.sim.engine import simulate"),
+        ("ros/node", "from amr_task_allocator.ros.demo import runner"),
     ],
 )
 def test_a_planted_violation_is_found(layer, source):
-    assert len(list(violations(source, [PACKAGE.name, layer]))) == 1
+    assert len(list(violations(source, [PACKAGE.name, *layer.split("/")]))) == 1
 
 
 def test_every_folder_of_code_is_a_known_layer():
     folders = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.glob("*/**/*.py")}
-    assert folders - {"schemas"} == set(LAYERS) - {""}
+    assert folders - {"schemas"} == {layer.partition("/")[0] for layer in USES if layer}

@@ -24,7 +24,7 @@ def examples(page, language):
 
 def test_type_checkers_and_python_see_the_same_documented_names():
     imports = ast.walk(ast.parse(Path(amr_task_allocator.__file__).read_text()))
-    ours = [node for node in imports if isinstance(node, ast.ImportFrom) and node.module.startswith("amr_")]
+    ours = [node for node in imports if isinstance(node, ast.ImportFrom) and "allocator." in node.module]
     typed = {alias.name: node.module for node in ours for alias in node.names}
     assert typed == {name: getattr(amr_task_allocator, name).__module__ for name in amr_task_allocator.__all__}
     page = next(DOCS.rglob("python-api.md")).read_text()
@@ -61,7 +61,7 @@ def tutorial(tmp_path, monkeypatch):
 
 
 def test_the_tutorials_commands_run_its_policy_in_worker_processes_too(tutorial, monkeypatch, capsys):
-    monkeypatch.setattr("amr_task_allocator.sim.compare_plan.BAGS", 6)
+    monkeypatch.setattr("amr_task_allocator.studies.compare.plan.BAGS", 6)
     simulate, report, compare = map(shlex.split, "".join(examples("write-a-policy.md", "bash")).splitlines())
     assert main([*simulate[1:], "--json"]) == 0
     run = json.loads(capsys.readouterr().out)

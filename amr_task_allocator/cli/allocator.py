@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from amr_task_allocator.cli.output import emit
-    from amr_task_allocator.ros.allocator import serve
+    from amr_task_allocator.ros.node.allocator import serve
 
     figures = serve(args.ros_args)
     if args.json:

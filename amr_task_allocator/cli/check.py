@@ -4,10 +4,10 @@ import argparse
 import warnings
 from pathlib import Path
 
+from amr_task_allocator.cli.options.site import add_site_argument
 from amr_task_allocator.cli.output import emit
 from amr_task_allocator.cli.pictures import check_picture_path
-from amr_task_allocator.cli.site_options import add_site_argument
-from amr_task_allocator.site.loader import examine_site
+from amr_task_allocator.site.config.loader import examine_site
 from amr_task_allocator.site.model import Kind, Site
 from amr_task_allocator.text import counted
 
@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
         site, findings = examine_site(args.site)
     findings.warnings += [str(warning.message) for warning in raised]
     if args.png and findings.floor is not None:
-        from amr_task_allocator.views.site_plot import save_site_plot
+        from amr_task_allocator.views.plots.site import save_site_plot
 
         check_picture_path(args.png, findings.floor)
         save_site_plot(findings.floor, findings.spots, args.png)

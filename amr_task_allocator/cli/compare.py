@@ -10,24 +10,24 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from amr_task_allocator.cli.options.settings import HANDOVER_HELP, MOTION_HELP, add_right_of_way_option
+from amr_task_allocator.cli.options.site import add_site_option, site_from
 from amr_task_allocator.cli.output import emit
-from amr_task_allocator.cli.settings_options import HANDOVER_HELP, MOTION_HELP, add_right_of_way_option
-from amr_task_allocator.cli.site_options import add_site_option, site_from
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.errors import InputError, JobFailed
 from amr_task_allocator.limits import MAX_RUN_S
 from amr_task_allocator.policies.catalogue import UserPolicy, find_policy
-from amr_task_allocator.sim.compare import Interval, Study, run_study
-from amr_task_allocator.sim.compare_backends import BACKENDS, backend
-from amr_task_allocator.sim.compare_claims import findings
-from amr_task_allocator.sim.compare_plan import BASELINES, Plan, contender
-from amr_task_allocator.sim.compare_switches import MEASURES, switch_shares
-from amr_task_allocator.sim.compare_tables import tables, write_csv
 from amr_task_allocator.sim.options import MOTIONS, Options
 from amr_task_allocator.site.fleet import largest_fleet, with_fleet
 from amr_task_allocator.site.model import Site
+from amr_task_allocator.studies.compare.backends import BACKENDS, backend
+from amr_task_allocator.studies.compare.claims import findings
+from amr_task_allocator.studies.compare.plan import BASELINES, Plan, contender
+from amr_task_allocator.studies.compare.runner import Interval, Study, run_study
+from amr_task_allocator.studies.compare.switches import MEASURES, switch_shares
+from amr_task_allocator.studies.compare.tables import tables, write_csv
 from amr_task_allocator.text import parse_number, quoted
-from amr_task_allocator.views.study_plots import save_study_plots
+from amr_task_allocator.views.plots.comparison import save_study_plots
 
 MOST_SEEDS = 10_000
 MOST_BAGS = 2000  # the lower bound's matching grows with the cube

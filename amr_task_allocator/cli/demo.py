@@ -19,12 +19,12 @@ from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal.reader import read_run
 from amr_task_allocator.journal.run_record import RunRecord
-from amr_task_allocator.ros.demo import Ending, run_demo
-from amr_task_allocator.ros.demo_node import FleetState
-from amr_task_allocator.ros.demo_plan import OPTIONS, DemoPlan, plan_demo
+from amr_task_allocator.ros.demo.launch_plan import OPTIONS, DemoPlan, plan_demo
+from amr_task_allocator.ros.demo.runner import Ending, run_demo
+from amr_task_allocator.ros.transport.base_node import FleetState
 from amr_task_allocator.sim.result import Result, bag_row
 from amr_task_allocator.text import counted
-from amr_task_allocator.views.report import check_page_path, write_report
+from amr_task_allocator.views.report.page import check_page_path, write_report
 
 _REPORT_NAME = "demo-report.html"
 _METAVARS = {"site": "SITE.yaml", "bags": "N|BAGS.csv", "policy": "POLICY", "rate": "BAGS_PER_H"}

@@ -5,8 +5,8 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+from amr_task_allocator.cli.options.site import add_site_argument, site_from
 from amr_task_allocator.cli.output import emit
-from amr_task_allocator.cli.site_options import add_site_argument, site_from
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.site.fleet import with_fleet

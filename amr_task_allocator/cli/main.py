@@ -90,7 +90,7 @@ def _run(words: list[str], args: argparse.Namespace) -> int:
     parser = _Parser(prog=f"amr-fleet {name}", description=f"{command.summary[0].upper()}{command.summary[1:]}.")
     args.ros_args = []
     if command.needs_ros:
-        from amr_task_allocator.ros.interfaces import require_ros
+        from amr_task_allocator.ros.transport.interfaces import require_ros
 
         require_ros()
         words, args.ros_args = _split_ros_arguments(words)

@@ -3,11 +3,16 @@
 import argparse
 from pathlib import Path
 
+from amr_task_allocator.cli.options.site import add_site_argument, site_from
 from amr_task_allocator.cli.output import emit, warn
-from amr_task_allocator.cli.site_options import add_site_argument, site_from
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.resources import share_path
-from amr_task_allocator.ros.gazebo_nav2 import FILE_MARK, installed_stock_file, nav2_parameters, parameter_file_text
+from amr_task_allocator.ros.gazebo.nav2_params import (
+    FILE_MARK,
+    installed_stock_file,
+    nav2_parameters,
+    parameter_file_text,
+)
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.site.model import RobotLinks
 from amr_task_allocator.text import did_you_mean, quoted

@@ -4,8 +4,8 @@ import argparse
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    from amr_task_allocator.ros.demo_node import parameter_help
-    from amr_task_allocator.ros.navigator import PARAMETERS
+    from amr_task_allocator.ros.navigator.node import PARAMETERS
+    from amr_task_allocator.ros.transport.base_node import parameter_help
 
     parser.usage = "%(prog)s --ros-args -p site:=SITE.yaml [-p use_sim_time:=true] [-p NAME:=VALUE]"
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from amr_task_allocator.cli.output import emit
-    from amr_task_allocator.ros.navigator import main
+    from amr_task_allocator.ros.navigator.node import main
 
     status = main(args.ros_args)
     if args.json:

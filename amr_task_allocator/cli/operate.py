@@ -2,8 +2,8 @@
 
 import argparse
 
+from amr_task_allocator.cli.options.remote import add_remote_options
 from amr_task_allocator.cli.output import emit
-from amr_task_allocator.cli.remote_options import add_remote_options
 from amr_task_allocator.dispatch.events import Resolution, Verb
 from amr_task_allocator.errors import InputError
 
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from amr_task_allocator.ros.remote import connect
+    from amr_task_allocator.ros.node.remote import connect
 
     takes = _ORDERS[Verb(args.order)][0].split()
     given = {key: value for key in ("target", "resolution") if (value := getattr(args, key)) is not None}

@@ -8,7 +8,7 @@ from amr_task_allocator.dispatch.tasks import State
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal.location import default_path
 from amr_task_allocator.journal.reader import read_run
-from amr_task_allocator.views.report import write_report
+from amr_task_allocator.views.report.page import write_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
                 raise InputError(f"{args.map}: {obstacles[-1]}")
     route = None if obstacles else floor.route(args.start, args.goal)
     if args.png:
-        from amr_task_allocator.views.route_plot import save_route_plot
+        from amr_task_allocator.views.plots.route import save_route_plot
 
         save_route_plot(floor, args.start, args.goal, route, args.png)
     if route is None:

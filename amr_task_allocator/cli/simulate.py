@@ -8,15 +8,15 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from amr_task_allocator.cli.demand_options import add_demand_arguments, arrivals_from, demand_facts
-from amr_task_allocator.cli.output import emit
-from amr_task_allocator.cli.settings_options import (
+from amr_task_allocator.cli.options.demand import add_demand_arguments, arrivals_from, demand_facts
+from amr_task_allocator.cli.options.settings import (
     add_model_arguments,
     add_settings_arguments,
     options_from,
     settings_from,
 )
-from amr_task_allocator.cli.site_options import add_site_option, site_from
+from amr_task_allocator.cli.options.site import add_site_option, site_from
+from amr_task_allocator.cli.output import emit
 from amr_task_allocator.dispatch.tasks import State
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.journal.writer import check_replaceable, write_run

@@ -11,24 +11,24 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from amr_task_allocator.cli.demand_options import add_demand_arguments, arrivals_from
-from amr_task_allocator.cli.output import emit
-from amr_task_allocator.cli.pictures import check_picture_path
-from amr_task_allocator.cli.settings_options import (
+from amr_task_allocator.cli.options.demand import add_demand_arguments, arrivals_from
+from amr_task_allocator.cli.options.settings import (
     add_model_arguments,
     add_settings_arguments,
     options_from,
     settings_from,
 )
-from amr_task_allocator.cli.site_options import add_site_option, site_from
+from amr_task_allocator.cli.options.site import add_site_option, site_from
+from amr_task_allocator.cli.output import emit
+from amr_task_allocator.cli.pictures import check_picture_path
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_BAGS
-from amr_task_allocator.sim.sizing import Sizing, Target, Trial, size_fleet
-from amr_task_allocator.sim.sizing_limits import limit_of
 from amr_task_allocator.site.bag import Arrival
 from amr_task_allocator.site.model import Site
+from amr_task_allocator.studies.sizing.limits import limit_of
+from amr_task_allocator.studies.sizing.search import Sizing, Target, Trial, size_fleet
 from amr_task_allocator.text import parse_number, quoted
-from amr_task_allocator.views.study_plots_sizing import save_sizing_plot
+from amr_task_allocator.views.plots.sizing import save_sizing_plot
 
 ENOUGH_BAGS = 1500  # a short demand is drawn several times, so that one lucky hour does not decide
 MOST_DEFAULT_RUNS = 10

@@ -3,8 +3,8 @@
 import argparse
 
 from amr_task_allocator.cli.output import emit
-from amr_task_allocator.ros.demo_node import parameter_help
-from amr_task_allocator.ros.source import PARAMETERS, serve
+from amr_task_allocator.ros.demo.source.node import PARAMETERS, serve
+from amr_task_allocator.ros.transport.base_node import parameter_help
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Sequence
 from typing import Any
 
+from amr_task_allocator.cli.options.remote import add_remote_options
 from amr_task_allocator.cli.output import emit
-from amr_task_allocator.cli.remote_options import add_remote_options
 from amr_task_allocator.text import one_line
 
 _BAGS_SHOWN = 20
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from amr_task_allocator.ros.remote import connect
+    from amr_task_allocator.ros.node.remote import connect
 
     with connect(args.ros_args, args.namespace, args.timeout) as allocator:
         state = allocator.state()

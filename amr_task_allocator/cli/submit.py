@@ -4,8 +4,8 @@ import argparse
 import json
 from typing import Any
 
+from amr_task_allocator.cli.options.remote import add_remote_options
 from amr_task_allocator.cli.output import emit, warn
-from amr_task_allocator.cli.remote_options import add_remote_options
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.text import one_line, parse_number
@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from amr_task_allocator.ros.intake import check_task
-    from amr_task_allocator.ros.remote import connect
+    from amr_task_allocator.protocol.intake import check_task
+    from amr_task_allocator.ros.node.remote import connect
 
     if args.port is None and args.flight is None:
         raise InputError("give the bag's port, or --flight")

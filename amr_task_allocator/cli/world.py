@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
+from amr_task_allocator.cli.options.site import add_site_argument, site_from
 from amr_task_allocator.cli.output import emit, warn
-from amr_task_allocator.cli.site_options import add_site_argument, site_from
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.text import counted
-from amr_task_allocator.views.world import world_sdf
+from amr_task_allocator.views.world.export import world_sdf
 
 _MANY_SHAPES = 5000
 

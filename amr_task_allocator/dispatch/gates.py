@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping
 
 from amr_task_allocator.dispatch.gates_watch import Request, Watch
 from amr_task_allocator.dispatch.snapshot import PassageStatus
-from amr_task_allocator.site.clearance import clearance_of
+from amr_task_allocator.grid.clearance import clearance_of
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.model import Pose, Spot
-from amr_task_allocator.site.passages import Crossing, Passage, layout_of
+from amr_task_allocator.site.passages.model import Crossing, Passage, layout_of
 
 BATCH_S = 10.0  # a robot may pass ahead of those who asked up to this long before it, plus two crossings
 OBSTACLE_S = 20.0  # one that has stood inside for this long is no longer expected to leave

@@ -12,7 +12,7 @@ import numpy as np
 
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.model import Pose, Spot
-from amr_task_allocator.site.passages import Crossing, Layout, Passage
+from amr_task_allocator.site.passages.model import Crossing, Layout, Passage
 
 KEEPS_TURN_S = 10.0
 

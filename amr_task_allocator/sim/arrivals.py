@@ -15,11 +15,11 @@ from random import Random
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_BAGS, MAX_RUN_S
 from amr_task_allocator.site.bag import Arrival, Bag
-from amr_task_allocator.site.bsm import PRIO_PRIORITY
-from amr_task_allocator.site.demand import HOUR_S, DemandProfile
-from amr_task_allocator.site.flights import local_date
 from amr_task_allocator.site.model import Site
-from amr_task_allocator.site.table_times import DAY_S
+from amr_task_allocator.site.tables.bsm import PRIO_PRIORITY
+from amr_task_allocator.site.tables.demand import HOUR_S, DemandProfile
+from amr_task_allocator.site.tables.flights import local_date
+from amr_task_allocator.site.tables.times import DAY_S
 from amr_task_allocator.text import did_you_mean, quoted
 
 # How long before its flight closes a bag is checked in: a triangle with these corners.

@@ -16,16 +16,16 @@ from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
 from amr_task_allocator.errors import InputError
-from amr_task_allocator.sim.battery_pack import BatteryPack
 from amr_task_allocator.sim.chance import exponential_for, uniform_for
-from amr_task_allocator.sim.motion import SMALL_FLEET, Motion
-from amr_task_allocator.sim.nav2.costmap import Model
-from amr_task_allocator.sim.nav2.motion import Nav2Motion
+from amr_task_allocator.sim.motion.battery_pack import BatteryPack
+from amr_task_allocator.sim.motion.interface import SMALL_FLEET, Motion
+from amr_task_allocator.sim.motion.nav2.costmap import Model
+from amr_task_allocator.sim.motion.nav2.motion import Nav2Motion
+from amr_task_allocator.sim.motion.point import PointMotion
+from amr_task_allocator.sim.motion.solid import SolidMotion
 from amr_task_allocator.sim.options import Options
-from amr_task_allocator.sim.point_motion import PointMotion
 from amr_task_allocator.sim.pose_reports import PacedPoseReports, PoseReports
 from amr_task_allocator.sim.result import Result
-from amr_task_allocator.sim.solid_motion import SolidMotion
 from amr_task_allocator.sim.tracks import Tracks
 from amr_task_allocator.site.bag import Arrival
 from amr_task_allocator.site.costs import CostTable

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from amr_task_allocator.dispatch.settings import Settings
-from amr_task_allocator.sim.motion import Motion
+from amr_task_allocator.sim.motion.interface import Motion
 from amr_task_allocator.site.model import Pose, Spot
 
 MOVING_EVERY_S = 1.0

@@ -12,7 +12,7 @@ import pytest
 from amr_task_allocator.cli.main import main
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim import engine
-from amr_task_allocator.sim.nav2.motion import Nav2Motion
+from amr_task_allocator.sim.motion.nav2.motion import Nav2Motion
 from support.ros import AMR_FLEET, wait_until
 
 pytestmark = pytest.mark.ros

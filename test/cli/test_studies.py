@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from amr_task_allocator.cli.main import main
-from amr_task_allocator.sim import compare_plan
+from amr_task_allocator.studies.compare import plan as compare_plan
 from support.ros import AMR_FLEET
 from support.sites import CONFIG
 

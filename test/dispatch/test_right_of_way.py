@@ -11,7 +11,7 @@ from amr_task_allocator.sim.arrivals import in_window
 from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.sim.options import Options
 from amr_task_allocator.site.bag import Arrival, Bag
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.model import Pose
 from support.bench import Bench
 from support.traffic import door_site

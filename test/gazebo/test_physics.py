@@ -12,9 +12,9 @@ import pytest
 
 from amr_task_allocator.grid.occupancy import OCCUPIED
 from amr_task_allocator.resources import share_path
+from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.fleet import with_fleet
-from amr_task_allocator.site.loader import load_site
-from amr_task_allocator.views.world import world_sdf
+from amr_task_allocator.views.world.export import world_sdf
 from support.gazebo import Gazebo, decode, to_classic
 from support.sites import CONFIG, shipped_site
 from support.traffic import write_door_site

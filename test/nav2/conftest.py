@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from amr_task_allocator.ros.gazebo_nav2 import installed_stock_file
+from amr_task_allocator.ros.gazebo.nav2_params import installed_stock_file
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import pytest
 
-from amr_task_allocator.site.bag_list import read_bag_list
+from amr_task_allocator.site.tables.bag_list import read_bag_list
 from support.sites import CONFIG
 from support.traffic import write_door_site
 

@@ -24,7 +24,7 @@ from amr_task_allocator.cli.main import main
 from amr_task_allocator.policies.built_in import BUILT_IN, GROUP
 from amr_task_allocator.policies.catalogue import make_policy
 from amr_task_allocator.policies.improved_greedy import ImprovedGreedy
-from amr_task_allocator.policies.lookahead import Lookahead
+from amr_task_allocator.policies.lookahead.policy import Lookahead
 from support.line import bag, fleet_of
 
 SOURCE = """from __future__ import annotations

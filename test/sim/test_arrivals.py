@@ -7,9 +7,9 @@ from scipy import stats
 
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.sim.arrivals import Mix, from_profile, in_window, poisson
-from amr_task_allocator.site.demand import DemandProfile
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.site.model import Flight
+from amr_task_allocator.site.tables.demand import DemandProfile
 from support.sites import shipped_site, site_from_ascii
 
 SITE = site_from_ascii("R.K.C.C.C.P.P")

@@ -9,15 +9,16 @@ import pytest
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.events import PosesSeen
 from amr_task_allocator.dispatch.settings import Settings
-from amr_task_allocator.sim import engine, steering_routes
+from amr_task_allocator.grid.clearance import clearance_of
+from amr_task_allocator.navigation import routes as steering_routes
+from amr_task_allocator.navigation.routes import NO_POINTS, Routes
+from amr_task_allocator.navigation.state import Limits
+from amr_task_allocator.navigation.steering import Steering
+from amr_task_allocator.sim import engine
 from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.sim.options import Breakdown, Options
-from amr_task_allocator.sim.steering import Steering
-from amr_task_allocator.sim.steering_routes import NO_POINTS, Routes
-from amr_task_allocator.sim.steering_state import Limits
 from amr_task_allocator.site.bag import Arrival, Bag
-from amr_task_allocator.site.clearance import clearance_of
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.model import Pose
 from support.traffic import EAST, NORTH, SOUTH, write_site
 

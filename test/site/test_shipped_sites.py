@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 from amr_task_allocator.grid.occupancy import OCCUPIED
-from amr_task_allocator.site.bag_list import read_bag_list
 from amr_task_allocator.site.model import Kind
+from amr_task_allocator.site.tables.bag_list import read_bag_list
 from support.sites import CONFIG, shipped_site
 
 MAPS = CONFIG.parent / "maps"

@@ -5,7 +5,7 @@ import time
 
 from std_msgs.msg import String
 
-from amr_task_allocator.ros import topics
+from amr_task_allocator.ros.transport import topics
 from support.hall import spots
 
 STEP_S = 0.05

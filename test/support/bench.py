@@ -11,7 +11,7 @@ from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.sim.faults.store import Store
-from amr_task_allocator.sim.point_motion import PointMotion
+from amr_task_allocator.sim.motion.point import PointMotion
 from amr_task_allocator.site.bag import Bag
 from amr_task_allocator.site.costs import CostTable
 from support.sites import site_from_ascii

@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
-from amr_task_allocator.ros.placement import compose, invert
+from amr_task_allocator.ros.nav2.placement import compose, invert
 from amr_task_allocator.site.model import Pose
 from support.scripted_robots import ScriptedRobot, fill_pose
 

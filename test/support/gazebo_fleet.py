@@ -14,8 +14,8 @@ from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
-from amr_task_allocator.ros import topics
-from amr_task_allocator.ros.polling import take
+from amr_task_allocator.ros.transport import topics
+from amr_task_allocator.ros.transport.polling import take
 from support.sdf import fixed_boxes
 
 PERIOD_S = 0.1  # the navigator's

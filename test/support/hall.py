@@ -11,8 +11,8 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from std_msgs.msg import String
 
-from amr_task_allocator.ros import topics
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.ros.transport import topics
+from amr_task_allocator.site.config.loader import load_site
 from support.ros import AMR_FLEET, ros_arguments
 from support.scripted_robots import ScriptedRobot
 

@@ -14,9 +14,9 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 
 from amr_task_allocator.cli.main import main
-from amr_task_allocator.ros.polling import Mailbox, PollingNode
+from amr_task_allocator.ros.transport.polling import Mailbox, PollingNode
+from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.fleet import with_fleet
-from amr_task_allocator.site.loader import load_site
 from amr_task_allocator.site.model import Pose
 from support.nav2_bodies import World
 from support.nav2_robot import LATCHED, Robot, set_pose, write_overrides

@@ -18,7 +18,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
-from amr_task_allocator.ros.polling import Mailbox
+from amr_task_allocator.ros.transport.polling import Mailbox
 from amr_task_allocator.site.carrier import BASE_FRAME, SCAN_FRAME
 from amr_task_allocator.site.model import Pose
 from support.nav2_bodies import BEAMS_RAD, compose

@@ -13,9 +13,9 @@ from PIL import Image
 
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.site.config.loader import load_site
+from amr_task_allocator.site.config.waiting import derive_waiting_spots
 from amr_task_allocator.site.model import Kind, Pose, RobotEntry, RobotLinks, RobotModel, Screening, Site, Spot
-from amr_task_allocator.site.waiting import derive_waiting_spots
 
 CONFIG = Path(__file__).parents[2] / "config"
 LETTERS = {

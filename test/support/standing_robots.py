@@ -14,8 +14,8 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from amr_task_allocator.ros import topics
-from amr_task_allocator.ros.markers_map import map_message
+from amr_task_allocator.ros.rviz.floor import map_message
+from amr_task_allocator.ros.transport import topics
 from amr_task_allocator.site.costs import CostTable
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import yaml
 from PIL import Image
 
-from amr_task_allocator.sim.solid_contacts import Contacts
-from amr_task_allocator.sim.steering import Steering
-from amr_task_allocator.sim.steering_pilot import Pilot
-from amr_task_allocator.site.loader import load_site
+from amr_task_allocator.navigation.pilot import Pilot
+from amr_task_allocator.navigation.steering import Steering
+from amr_task_allocator.sim.motion.contacts import Contacts
+from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.model import Pose, RobotEntry, RobotLinks
 
 RESOLUTION_M = 0.05

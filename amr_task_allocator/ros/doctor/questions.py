@@ -24,7 +24,7 @@ from amr_task_allocator.ros.doctor.facts import (
     RobotFacts,
     nav2_name,
 )
-from amr_task_allocator.ros.polling import PollingNode
+from amr_task_allocator.ros.transport.polling import PollingNode
 from amr_task_allocator.site.model import RobotEntry
 
 _DEADLINE_S = 2.0  # wall time; then the last answer no longer counts, and the question is put again

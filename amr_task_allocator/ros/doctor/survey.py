@@ -22,14 +22,14 @@ from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from amr_task_allocator.grid.occupancy import OccupancyMap
-from amr_task_allocator.ros import cdr, topics
-from amr_task_allocator.ros.battery_gauge import BatteryGauge
 from amr_task_allocator.ros.doctor.checks import findings, map_difference
 from amr_task_allocator.ros.doctor.facts import AllocatorView, Finding, GraphFacts, RobotFacts
 from amr_task_allocator.ros.doctor.questions import Questions
-from amr_task_allocator.ros.polling import Mailbox, PollingNode, take
-from amr_task_allocator.ros.pose_feed import PoseFeed, read_all
-from amr_task_allocator.ros.startup import ros_context, ros_errors_as_input
+from amr_task_allocator.ros.nav2.battery_gauge import BatteryGauge
+from amr_task_allocator.ros.nav2.pose_feed import PoseFeed, read_all
+from amr_task_allocator.ros.transport import cdr, topics
+from amr_task_allocator.ros.transport.polling import Mailbox, PollingNode, take
+from amr_task_allocator.ros.transport.startup import ros_context, ros_errors_as_input
 from amr_task_allocator.site.model import RobotEntry, Site
 from amr_task_allocator.text import quoted
 

@@ -10,7 +10,7 @@ from amr_task_allocator.dispatch.events import Event, Failure, GoalAnswered, Goa
 from amr_task_allocator.sim.faults.hall import WIDTH_M
 from amr_task_allocator.sim.faults.network import Network
 from amr_task_allocator.sim.faults.scenario import Fault, Scenario
-from amr_task_allocator.sim.point_motion import PointMotion
+from amr_task_allocator.sim.motion.point import PointMotion
 from amr_task_allocator.site.model import Pose
 
 DEAF = {Fault.NO_SERVER, Fault.CUT_OFF, Fault.DEAD}

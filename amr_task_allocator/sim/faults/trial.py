@@ -13,7 +13,6 @@ from amr_task_allocator.dispatch import events as ev
 from amr_task_allocator.dispatch.commands import Answer, AskStation, Command, GoTo, Step, Stop, TaskChanged
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
-from amr_task_allocator.sim.battery_pack import BatteryPack
 from amr_task_allocator.sim.faults.baggage import Baggage, Violation, require
 from amr_task_allocator.sim.faults.checks import (
     DoubtCheck,
@@ -27,6 +26,7 @@ from amr_task_allocator.sim.faults.network import LONGEST_DELAY_S, Network
 from amr_task_allocator.sim.faults.robots import Robots
 from amr_task_allocator.sim.faults.scenario import FAULTS_END_S, scenario_for
 from amr_task_allocator.sim.faults.store import Store
+from amr_task_allocator.sim.motion.battery_pack import BatteryPack
 
 TICK_S = 1.0
 CLOCK_START_S = 1000.0

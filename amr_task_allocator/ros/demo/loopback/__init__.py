@@ -1,0 +1,1 @@
+"""A node that stands in for every robot of a site."""

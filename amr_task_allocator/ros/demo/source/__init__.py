@@ -1,0 +1,1 @@
+"""A node that stands in for the check-in counters and the stations."""

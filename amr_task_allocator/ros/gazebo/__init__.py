@@ -1,0 +1,1 @@
+"""Prepares the programs and files that launch/gazebo.launch.py starts."""

@@ -1,0 +1,1 @@
+"""Drives Nav2 robots: sends their goals, and reads their poses and batteries."""

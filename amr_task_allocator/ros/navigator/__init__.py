@@ -1,0 +1,1 @@
+"""The built-in navigator: a node that drives robots which have no Nav2."""

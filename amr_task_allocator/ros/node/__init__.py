@@ -1,0 +1,1 @@
+"""The allocator node: its topics, services and parameters, and a client for them."""

@@ -1,0 +1,132 @@
+"""The allocator node: puts the parts together, and runs them on one thread until it is told to stop."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+
+from amr_task_allocator.dispatch.dispatcher import Dispatcher
+from amr_task_allocator.dispatch.events import FloorChanged, SettingsChanged
+from amr_task_allocator.errors import InputError
+from amr_task_allocator.journal.journal import Journal
+from amr_task_allocator.journal.location import default_path
+from amr_task_allocator.protocol.intake import CheckIn
+from amr_task_allocator.resources import share_path
+from amr_task_allocator.ros.node.driver import TICK_S, Driver
+from amr_task_allocator.ros.node.inputs import Inputs
+from amr_task_allocator.ros.node.live_floor import LiveFloor
+from amr_task_allocator.ros.node.parameters.declaration import Parameters
+from amr_task_allocator.ros.node.parameters.files import split_parameter_files
+from amr_task_allocator.ros.node.parameters.table import NO_JOURNAL, settings_from
+from amr_task_allocator.ros.node.state_publisher import FleetView
+from amr_task_allocator.ros.transport import topics
+from amr_task_allocator.ros.transport.polling import PollingNode
+from amr_task_allocator.ros.transport.startup import ros_context, ros_errors_as_input, stop_on_signal
+from amr_task_allocator.runtime.log import Log
+from amr_task_allocator.site.config.loader import load_site
+from amr_task_allocator.site.costs import CostTable
+from amr_task_allocator.site.fleet import with_fleet
+from amr_task_allocator.site.model import Site
+from amr_task_allocator.text import counted
+
+LONGEST_STEP_S = 5.0  # more between two steps is a jump of the clock, which ages no deadline
+_FASTEST_TICK_S = 0.01  # of wall time, however fast a simulated clock runs
+_CLOCK_PATIENCE_S = 10.0
+_RIVAL = "another allocator is running in this namespace; stop one, or bags will be fetched twice"
+
+
+class Allocator:
+    def __init__(self, node: PollingNode, parameters: Parameters, site: Site, journal: Journal | None, log: Log):
+        self._node, self._parameters, self._journal, self._log = node, parameters, journal, log
+        costs = CostTable(site)
+        saved = None if journal is None else journal.load()
+        if saved is not None and saved.tasks:
+            _wait_for_clock(node, log)
+        self.dispatcher = Dispatcher(costs, settings_from(parameters.values), saved, longest_step_s=LONGEST_STEP_S)
+        self._floor = LiveFloor(node, costs, parameters["map_topic"], parameters["keepout_topic"], log.complain)
+        self._driver = Driver(node, self.dispatcher, journal, log)
+        self._view = FleetView(node, log.complain)
+        self._check_in = CheckIn(site, node.now_s, log.complain)
+        self._inputs = Inputs(node, self._driver, self._check_in, log)
+        self._ticked_s, self._ticked_wall_s = node.now_s(), time.monotonic()
+        # On the steady clock: a timer on a simulated one stands still with it, and misfires when it jumps.
+        self._timer = node.create_timer(TICK_S, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        parameters.on_change = self._apply_parameters
+        self._apply_parameters()
+
+    def _apply_parameters(self) -> None:
+        settings = settings_from(self._parameters.values)
+        self._check_in.max_rate_hz = self._parameters["max_task_rate_hz"]
+        if self._journal is not None:
+            self._journal.retention_s = settings.retention_s
+        self._driver.tick(*[SettingsChanged(settings)] * (settings != self.dispatcher.settings))
+
+    def _tick(self) -> None:
+        costs = self._floor.poll()
+        self._driver.tick(*([] if costs is None else [FloorChanged(costs)]))
+        now_s, wall_s, period_s = self._node.now_s(), time.monotonic(), self._parameters["state_period_s"]
+        self._view.publish(self.dispatcher.snapshot, self.dispatcher.costs, now_s, period_s, self._faults(now_s))
+        speed = max((now_s - self._ticked_s) / max(wall_s - self._ticked_wall_s, 1e-6), 1.0)
+        self._timer.timer_period_ns = int(1e9 * max(min(TICK_S / speed, period_s), _FASTEST_TICK_S))
+        self._ticked_s, self._ticked_wall_s = now_s, wall_s
+
+    def _faults(self, now_s: float) -> list[str]:
+        faults = ["the simulated clock has not started"] if now_s == 0 else []
+        # The journal's lock cannot see a node that has another journal, or runs on another computer.
+        if self._node.count_publishers(topics.STATE) > 1:
+            self._log.complain(_RIVAL)
+            faults.append(_RIVAL)
+        return faults
+
+
+def serve(ros_arguments: Sequence[str]) -> dict[str, Any]:
+    """Runs the node until it is signalled, and returns its last figures. Robots finish the goals that they have."""
+    arguments, files = split_parameter_files(ros_arguments)
+    with stop_on_signal() as stop, ros_context(arguments) as context, ExitStack() as resources:
+        with ros_errors_as_input("--ros-args"):
+            node = PollingNode(topics.NODE_NAME, context=context)
+        resources.callback(node.destroy_node)
+        log = Log(node.get_logger())
+        parameters = Parameters(node, files, log.warn)
+        site = _load_site(parameters, log)
+        journal = None
+        if parameters["journal"] != NO_JOURNAL:
+            path = parameters["journal"] or default_path(node.get_namespace())
+            journal = resources.enter_context(Journal.open(path, site, {"policy": parameters["policy"]}))
+        allocator = Allocator(node, parameters, site, journal, log)
+        log.info(
+            f"Running {counted(len(site.robots), 'robot')} of {site.path} under {parameters['policy']}, with "
+            + (f"the journal {journal.path}" if journal else "no journal: a restart forgets every bag")
+            + (f"; resuming {count} unfinished bags" if (count := allocator.dispatcher.open_bags) else "")
+        )
+        executor = SingleThreadedExecutor(context=context)
+        executor.add_node(node)
+        resources.callback(executor.shutdown)
+        while not stop.is_set():
+            executor.spin_once()
+        return asdict(allocator.dispatcher.snapshot().figures)
+
+
+def _load_site(parameters: Parameters, log: Log) -> Site:
+    if not parameters["site"]:
+        raise InputError(f"name a site file, such as: --ros-args -p site:={share_path('config/island.yaml')}")
+    site = load_site(parameters["site"])
+    for warning in site.warnings:
+        log.warn(warning)
+    return with_fleet(site, parameters["robots"]) if parameters["robots"] else site
+
+
+def _wait_for_clock(node: PollingNode, log: Log) -> None:
+    """A simulated clock reads 0 until it is first heard, which would misdate every bag in the journal."""
+    deadline_s = time.monotonic() + _CLOCK_PATIENCE_S
+    while node.now_s() == 0:
+        if time.monotonic() > deadline_s:
+            log.warn("use_sim_time is set, but nothing has come on /clock")
+            return
+        time.sleep(0.02)

@@ -1,0 +1,1 @@
+"""The allocator node's parameters. A new one goes in `table`."""

@@ -1,0 +1,1 @@
+"""Draws the fleet as RViz markers."""

@@ -1,0 +1,1 @@
+"""ROS plumbing that several nodes share: start-up, topic names, polling and message decoding."""

@@ -1,0 +1,1 @@
+"""Runs the dispatcher against robots, whichever protocol they speak."""

@@ -1,0 +1,1 @@
+"""Models of how simulated robots move and use their batteries. A new model implements `interface.Motion`."""

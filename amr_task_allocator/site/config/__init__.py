@@ -1,0 +1,1 @@
+"""Reads a site file and checks it against its map. A new key of the site file goes here."""

@@ -1,0 +1,1 @@
+"""Finds the smallest fleet that meets a waiting-time target, for `amr-fleet size`."""

@@ -1,0 +1,1 @@
+"""Matplotlib pictures of sites, routes and studies."""

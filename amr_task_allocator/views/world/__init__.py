@@ -1,0 +1,1 @@
+"""Exports a site as a Gazebo world."""
