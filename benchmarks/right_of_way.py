@@ -23,8 +23,8 @@ from amr_task_allocator.site.model import Site
 
 CONFIG = Path(__file__).resolve().parent.parent / "config"
 SITES = ("small", "island", "pier", "shift")
-BAGS_PER_ROBOT = 5
-WINDOW_S = 180.0  # in which they come: more than any of the fleets keeps up with
+MOST_BAGS_PER_ROBOT = 5  # seeds take turns from 1 to this, since on a large site only short runs escape freezing
+ROUND_S = 36.0  # in which a bag comes for each robot: more than any of the fleets keeps up with
 MOST_COST = 0.1
 
 
@@ -46,10 +46,12 @@ def site_named(name: str) -> Site:
     return load_site(CONFIG / f"{name}.yaml")
 
 
-def run(name: str, seed: int, right_of_way: bool) -> Run:
+def run(name: str, seed: int, right_of_way: bool, zones: bool = False) -> Run:
     site = site_named(name)
-    arrivals = in_window(site, BAGS_PER_ROBOT * len(site.robots), WINDOW_S, seed)
-    options = Options(motion="nav2", seed=seed, give_up_after_s=300.0)
+    rounds = 1 + seed % MOST_BAGS_PER_ROBOT
+    arrivals = in_window(site, rounds * len(site.robots), rounds * ROUND_S, seed)
+    patience_s = 600.0 if right_of_way else 150.0  # most of the time would go into watching frozen robots
+    options = Options(motion="nav2", seed=seed, give_up_after_s=patience_s, nav2_zones=zones)
     result = simulate(site, arrivals, Settings(right_of_way=right_of_way), options)
     figures = result.figures
     return Run(
@@ -75,13 +77,16 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0, help="the first of them")
     parser.add_argument("--sites", nargs="+", choices=SITES, default=SITES)
     parser.add_argument("--jobs", type=int, default=-1, metavar="N", help="runs at a time (default: one a core)")
+    parser.add_argument("--zones", action="store_true", help="the shipped collision monitor, not the stock one")
     args = parser.parse_args()
     if args.seeds < 1:
         parser.error("--seeds must be 1 or more")
     seeds, passes = range(args.seed, args.seed + args.seeds), True
     print("site    right of way  bags delivered  contacts  frozen runs  least gap  cost in running time")
     for name in args.sites:
-        runs = Parallel(args.jobs, "multiprocessing")(delayed(run)(name, s, on) for s in seeds for on in (False, True))
+        runs = Parallel(args.jobs, "multiprocessing")(
+            delayed(run)(name, s, on, args.zones) for s in seeds for on in (False, True)
+        )
         off, on = runs[::2], runs[1::2]
         pairs = [
             (a.running_time_s, b.running_time_s)
@@ -93,7 +98,7 @@ def main() -> int:
         print(line(name, "on", on), " unknown" if cost is None else f" {cost:+.1%} over {len(pairs)} runs", flush=True)
         if bad := [seed for seed, run in zip(seeds, on, strict=True) if run.contacts or not run.is_complete]:
             print(f"{'':8}seeds that went wrong with it on: {' '.join(map(str, bad))}")
-        passes &= not bad and (cost is None or cost <= MOST_COST)
+        passes &= not bad and cost is not None and cost <= MOST_COST
     return 0 if passes else 1
 
 

@@ -33,6 +33,7 @@ from amr_task_allocator.site.model import Site
 
 TRAFFIC_TICK_S = 0.5  # reservations follow where moving robots are
 WATCH_TICK_S = 5.0  # batteries and silence
+GIVE_UP_AFTER_S = 3600.0  # with no news of any bag
 MOST_INCIDENTS = 10_000
 
 
@@ -132,12 +133,13 @@ class _Simulation:
         if gone and all(task.state is State.STRANDED and task.robot in gone for task in self._open.values()):
             return True
         repairs_s = [fault.at_s + fault.lasts_s for fault in faults if fault.lasts_s < math.inf]
-        patience_s = self._options.give_up_after_s + (self._site.battery.charge_s if self._site.battery else 0.0)
+        charge_s = self._site.battery.charge_s if self._site.battery else 0.0
+        patience_s = self._options.give_up_after_s or GIVE_UP_AFTER_S + charge_s
         return self._now_s >= max([self._news_s, *repairs_s]) + patience_s + 50 * self._site.handover_s
 
     def _next_event_s(self, has_queue: bool) -> float:
         now_s, motion_s = self._now_s, self._motion.next_event_s()
-        times_s = [motion_s, self._dispatcher.next_wake_s(), now_s + self._options.give_up_after_s]
+        times_s = [motion_s, self._dispatcher.next_wake_s(), now_s + GIVE_UP_AFTER_S]
         if self._station_replies:
             times_s.append(self._station_replies[0][0])
         if motion_s < math.inf and (self._options.motion == "queued" or has_queue):

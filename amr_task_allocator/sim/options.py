@@ -31,7 +31,7 @@ class Options:
     track_every_s: float | None = None  # record where robots go, for a replay
     keep_events: bool = False  # each bag's story
     keep_bags: bool = True  # without them the result has totals only, and memory stays flat
-    give_up_after_s: float = 3600.0  # with no news of any bag
+    give_up_after_s: float | None = None  # with no news of any bag; by default an hour, plus a full charge
     nav2_zones: bool = False  # Nav2 robots have the collision monitor of config/nav2.yaml, and not the stock one
 
     @property
