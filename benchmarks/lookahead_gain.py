@@ -1,6 +1,7 @@
 """lookahead beside improved_greedy, on seeds that were not used for tuning. Prints a Markdown table.
 
-Load is the share of the fleet's time that the bags call for, counting each trip and the drive back to a counter.
+Load is the share of the fleet's time that the bags call for, counting each trip and the drive back to a counter. It
+is higher than `simulate`'s "fleet busy", which leaves out driving back with no bag assigned.
 """
 
 import argparse

@@ -4,6 +4,9 @@
 
 Exits 1 if a robot touched anything, a bag did not arrive, the island's ratio is above its bound, or the dispatcher
 warned of anything, such as a failed goal, while no robot had broken down.
+
+The last case is config/shift.yaml with 35% of bags sent to inspection and batteries at 20%. One robot dies within two
+minutes and stands in the way for four, so warnings are expected there. All cases take about seven minutes of one core.
 """
 
 from __future__ import annotations

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--robots", type=int, metavar="N", help="examine a fleet of this size (default: the site's)")
     parser.add_argument("--namespace", default="", help="the allocator's ROS namespace, if it is running")
     parser.add_argument(
-        "--timeout", type=float, default=6.0, metavar="S", help="how long to wait for what is missing (default: 6)"
+        "--timeout", type=float, default=6.0, metavar="S", help="how long to listen for robots (default: 6)"
     )
     parser.add_argument(
         "--arrival-tolerance",

@@ -31,7 +31,7 @@ GROUPS = {
     },
     "Simulate and plan, without ROS": {
         "simulate": Command("simulate a site's robots delivering bags"),
-        "size": Command("find the smallest fleet that keeps bags' waits short"),
+        "size": Command("find how many robots you need to keep waits short"),
         "compare": Command("compare the policies that give bags to robots"),
     },
     "Connect robots": {

@@ -1,4 +1,14 @@
-"""A running time that no policy can beat, even one that knows every arrival. docs/results.md has the proof.
+"""A running time that no policy can beat, even one that knows every arrival.
+
+It is the greatest of these, less an allowance for the grid's cell size:
+
+1. Any one bag's earliest pickup plus its trip. The earliest pickup is its arrival, or the drive from the nearest start
+   if that takes longer.
+2. For the bags from any one onwards, the least total work divided by the number of robots. Each robot serves its bags
+   as a chain. It finishes no sooner than its first bag's earliest pickup, plus its trips, plus the drives from each
+   port to the next counter. So each bag either opens a chain or follows another bag, and has at most one follower. The
+   cheapest such assignment, which may contain cycles, costs no more than any real schedule. The last robot finishes
+   no sooner than the mean.
 
 It holds for robots that drive the grid's routes (free and queued motion), with fixed hand-overs and no alarms.
 """

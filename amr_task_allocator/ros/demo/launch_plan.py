@@ -32,7 +32,7 @@ OPTIONS = (
     Spec("bags", "40", "How many bags, or a bag list to replay."),
     Spec("robots", 0, "How many robots. 0: those of the site file.", (0, MAX_ROBOTS)),
     SPECS["policy"],
-    Spec("seed", 1, "Fixes the bags and the screening verdicts.", (0, 2**53)),
+    Spec("seed", 1, "The random seed for the bags and the screening verdicts.", (0, 2**53)),
     Spec("rate", 0.0, f"Bags checked in each hour. 0: {_BAGS_PER_ROBOT_H:g} for each robot.", (0, 1e6)),
     Spec("speedup", 20.0, "How many times faster than real time, at most.", (0.1, 1000)),
     Spec("alarm_share", 0.1, "The share of bags that screening does not clear, where it gives verdicts.", (0, 1)),

@@ -1,4 +1,8 @@
-"""Choose waiting spots for a site that lists none: close to the stations, and in nobody's way."""
+"""Choose waiting spots for a site that lists none: close to the stations, and in nobody's way.
+
+Each keeps far enough from other spots for a robot to pass between them. It also keeps off the floor by which a station
+is approached, and away from passages and other places where two robots cannot pass.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A CSV table as people and spreadsheets save it: any separator, column order and letter case, under any title."""
+"""A CSV table as people and spreadsheets save it: any separator, column order and letter case, under any title.
+
+Empty lines, `#` comments, rows of units or totals, and extra columns are skipped. What is ambiguous is refused: a data
+row above the header, or a row with more values than the header has columns.
+"""
 
 from __future__ import annotations
 

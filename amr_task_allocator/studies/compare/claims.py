@@ -1,4 +1,8 @@
-"""The findings of Xie, Xiang, Yang and Zhou (2021), each put to a stated test."""
+"""The findings of Xie, Xiang, Yang and Zhou (2021), each put to a stated test.
+
+A claimed saving holds if its whole 95% interval reaches the claim at every point of the range. It fails if, at some
+point, none of the interval does.
+"""
 
 from __future__ import annotations
 

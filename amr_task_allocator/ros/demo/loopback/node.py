@@ -33,13 +33,13 @@ from amr_task_allocator.text import did_you_mean, quoted
 PARAMETERS = (
     Spec("site", "", "The site file. Required."),
     Spec("robots", 0, "Stand in for this many robots, not the site's own list. 0: the site's own.", (0, MAX_ROBOTS)),
-    Spec("speedup", 1.0, "The robots' seconds in one second of wall time.", (0.01, 1000)),
+    Spec("speedup", 1.0, "How many times faster than real time the robots run.", (0.01, 1000)),
     Spec("clock", False, "Publish the robots' time on /clock."),
     Spec("max_lead_s", 1.0, "How far /clock may run ahead of the time in fleet/state. 0: any distance.", (0, 60)),
-    Spec("odom_rate_hz", 10.0, "Odometry messages for each robot in one second of the robots' time.", (0.1, 100)),
+    Spec("odom_rate_hz", 10.0, "Each robot's odometry rate, in simulated time.", (0.1, 100)),
     Spec("battery_level", 1.0, "Each battery's charge at the start, where the site has batteries.", (0, 1)),
 )
-FAULTS = Spec("faults", "", f"Such as 'amr02=abort,amr05=stuck'; it may be changed live. Faults: {', '.join(Fault)}.")
+FAULTS = Spec("faults", "", f"Faults to inject, like 'amr02=abort,amr05=stuck'; can change live: {', '.join(Fault)}.")
 _SLOWEST_TICK_S, _FASTEST_TICK_S = 0.05, 0.01  # of wall time
 _FEEDBACK_PERIOD_S = 0.05  # as Nav2 under config/nav2.yaml, in real time
 _FEEDBACK_ROBOTS = 10  # a larger fleet shares the feedback of so many, to spare the processor

@@ -36,12 +36,12 @@ PARAMETERS = (
     Spec("bags_file", "", "A bag list to replay. Empty: Poisson arrivals."),
     Spec("rate_per_h", 300.0, "Poisson arrivals in an hour.", (0.1, 1e6)),
     Spec("count", 0, "Stop after this many bags. 0: no limit.", (0, MAX_BAGS)),
-    Spec("seed", 1, "Fixes the arrivals and the verdicts.", (0, 2**53)),
+    Spec("seed", 1, "The random seed for the arrivals and the verdicts.", (0, 2**53)),
     Spec(
         "first_tag", 0, "The first Poisson bag's id. 0: from the date and time, so that no run repeats one.", (0, 1e10)
     ),
-    Spec("exit_when_done", False, "End when every bag has. The exit status is 1 unless all reached their station."),
-    Spec("give_up_s", 0.0, "End with status 1 when no open bag has moved on for this long. 0: never.", (0, MAX_RUN_S)),
+    Spec("exit_when_done", False, "Exit once every bag has ended: with 1, unless all reached their station."),
+    Spec("give_up_s", 0.0, "Exit with 1 when no bag has made progress for this long. 0: never.", (0, MAX_RUN_S)),
     Spec("play_stations", False, "Confirm hand-overs and give screening verdicts. Never use this with real bags."),
     Spec("alarm_share", 0.0, "The share of bags that screening does not clear, with play_stations.", (0, 1)),
 )
