@@ -4,13 +4,13 @@ All paths are relative to the package. The package's own code uses only the new 
 """
 
 import sys
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import find_spec
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 PACKAGE = "amr_task_allocator"
 
@@ -28,6 +28,7 @@ MODULES = {
     "ros.demo_plan": "ros.demo.launch_plan",
     "ros.demo_processes": "ros.demo.processes",
     "ros.diagnostics": "ros.node.diagnostics",
+    "ros.doctor_findings": "ros.doctor.checks",
     "ros.driver": "ros.node.driver",
     "ros.fleet_view": "ros.node.state_publisher",
     "ros.gazebo_bridge": "ros.gazebo.bridge",
@@ -135,7 +136,51 @@ FOLDERS = {
 }
 
 # Module: {old name: new name}. A name that went to another module is written `module:name`.
-NAMES: dict[str, dict[str, str]] = {}
+NAMES = {
+    "navigation.routes": {"Routes": "RoutePlanner", "Target": "RouteTarget"},
+    "navigation.traffic": {"Traffic": "SteeringTraffic"},
+    "policies.lookahead.plan": {"Plan": "AssignmentPlan"},
+    "ros.demo.loopback.robot": {"Fault": "LoopbackFault"},
+    "ros.doctor": {"Finding": "DoctorFinding"},
+    "ros.doctor.checks": {
+        "ACTION_STATUS": "ros.doctor.facts:ACTION_STATUS",
+        "ClockFacts": "ros.doctor.facts:ClockFacts",
+        "Finding": "DoctorFinding",
+    },
+    "ros.gazebo.launch_plan": {"Plan": "LaunchPlan"},
+    "ros.node.state_publisher": {"FleetView": "StatePublisher"},
+    "ros.rviz.routes": {"Routes": "RouteLines"},
+    "sim.faults.scenario": {"Fault": "RobotFault"},
+    "sim.faults.trial": {"Finding": "SeedOutcome"},
+    "studies.compare.claims": {"Finding": "ClaimFinding"},
+    "studies.compare.plan": {"Plan": "StudyPlan"},
+    "studies.sizing.search": {"Target": "WaitTarget"},
+}
+
+Renamed = TypeVar("Renamed", bound=Callable[..., Any])
+
+
+def old_names(**new_by_old: str) -> Callable[[Renamed], Renamed]:
+    """Let a function, or a dataclass with slots, accept `old=` for `new=`. A dataclass also gets the old attributes."""
+
+    def decorate(target: Any) -> Any:
+        if isinstance(target, type):
+            for old, new in new_by_old.items():
+                setattr(target, old, getattr(target, new))  # the same slot under two names
+            target.__init__ = decorate(target.__init__)  # type: ignore[misc]
+            return target
+
+        @wraps(target)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            if keywords:
+                for old in new_by_old.keys() & keywords:
+                    keywords[new_by_old[old]] = keywords.pop(old)
+            return target(*arguments, **keywords)
+
+        call.old_names = new_by_old  # type: ignore[attr-defined]
+        return call
+
+    return decorate
 
 
 def install() -> None:

@@ -8,7 +8,7 @@ from amr_task_allocator.cli.options.site import add_site_argument
 from amr_task_allocator.cli.output import emit
 from amr_task_allocator.cli.pictures import check_picture_path
 from amr_task_allocator.site.config.loader import examine_site
-from amr_task_allocator.site.model import Kind, Site
+from amr_task_allocator.site.model import Site, SpotKind
 from amr_task_allocator.text import counted
 
 
@@ -41,6 +41,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _contents(site: Site) -> str:
-    counts = {kind.noun: len(site.of_kind(kind)) for kind in Kind}
+    counts = {kind.noun: len(site.of_kind(kind)) for kind in SpotKind}
     counts |= {"robot": len(site.robots), "flight": len(site.flights)}
     return ", ".join(counted(count, noun) for noun, count in counts.items() if count)

@@ -22,7 +22,7 @@ from amr_task_allocator.site.fleet import largest_fleet, with_fleet
 from amr_task_allocator.site.model import Site
 from amr_task_allocator.studies.compare.backends import BACKENDS, backend
 from amr_task_allocator.studies.compare.claims import findings
-from amr_task_allocator.studies.compare.plan import BASELINES, Plan, contender
+from amr_task_allocator.studies.compare.plan import BASELINES, StudyPlan, contender
 from amr_task_allocator.studies.compare.runner import Interval, Study, run_study
 from amr_task_allocator.studies.compare.switches import MEASURES, switch_shares
 from amr_task_allocator.studies.compare.tables import tables, write_csv
@@ -35,7 +35,7 @@ FLEET_STEPS = (-4, -2, 0, 2, 4)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add, plan = parser.add_argument, Plan()
+    add, plan = parser.add_argument, StudyPlan()
     add_site_option(parser)
     add(
         "--out",
@@ -150,7 +150,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _plan(args: argparse.Namespace, site: Site) -> Plan:
+def _plan(args: argparse.Namespace, site: Site) -> StudyPlan:
     if not 2 <= args.seeds <= MOST_SEEDS:
         raise InputError(f"--seeds must be from 2 to {MOST_SEEDS}, not {args.seeds}")
     robots = len(site.robots) if args.robots is None else args.robots
@@ -158,7 +158,7 @@ def _plan(args: argparse.Namespace, site: Site) -> Plan:
     fleets = args.fleets or tuple(robots + step for step in FLEET_STEPS if 1 <= robots + step <= most)
     for count in (robots, *fleets):
         with_fleet(site, count)  # refuses now, and not in the middle of the study
-    return Plan(
+    return StudyPlan(
         robots,
         fleets,
         args.counts,

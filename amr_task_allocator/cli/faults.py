@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from amr_task_allocator.cli.output import emit, warn
 from amr_task_allocator.errors import InputError
-from amr_task_allocator.sim.faults.trial import Finding, run_seed
+from amr_task_allocator.sim.faults.trial import SeedOutcome, run_seed
 
 SEEDS_PER_JOB = 50
 FAILURES_LISTED = 20
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     return 1 if failures else 0
 
 
-def _run_all(seeds: range, jobs: int) -> list[Finding]:
+def _run_all(seeds: range, jobs: int) -> list[SeedOutcome]:
     # The bar counts seeds handed out, which run only a little ahead of those done.
     handed_out = tqdm(seeds, unit="seed", leave=False, disable=None)
     return list(Parallel(jobs, batch_size=SEEDS_PER_JOB)(delayed(run_seed)(seed) for seed in handed_out))

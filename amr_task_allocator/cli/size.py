@@ -26,7 +26,7 @@ from amr_task_allocator.limits import MAX_BAGS
 from amr_task_allocator.site.bag import Arrival
 from amr_task_allocator.site.model import Site
 from amr_task_allocator.studies.sizing.limits import limit_of
-from amr_task_allocator.studies.sizing.search import Sizing, Target, Trial, size_fleet
+from amr_task_allocator.studies.sizing.search import Sizing, Trial, WaitTarget, size_fleet
 from amr_task_allocator.text import parse_number, quoted
 from amr_task_allocator.views.plots.sizing import save_sizing_plot
 
@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
             bar.reset()
             return bar.update
 
-        sizing = size_fleet(site, demands, Target(args.share, args.wait), settings, options, show)
+        sizing = size_fleet(site, demands, WaitTarget(args.share, args.wait), settings, options, show)
     best, limit = sizing.best, limit_of(sizing)
     data = {
         "robots": best and best.robots,

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from amr_task_allocator._moved import old_names
 from amr_task_allocator.grid.clearance import Clearance, clearance_of
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.navigation import _search
 from amr_task_allocator.navigation.state import Limits, Points, Waypoints
 
 Point = tuple[float, float]
+Costs = NDArray[np.float32]
 
 NO_POINTS: Points = np.empty((0, 2))
 GOAL_SLACK_M = 0.25  # a goal too near a wall or a robot is met this far off at most, as by Nav2's goal checker
@@ -24,13 +27,25 @@ _PLAIN_DETOUR_M = 4.0  # a search without a field gives up beyond this detour,
 _PLAIN_NODES_PER_STEP = 20  # or once it has fanned out this widely
 _MOST_INT = int(np.iinfo(np.intc).max)
 _VISIT = np.dtype([("cost", np.float32), ("toll", np.float32), ("parent", np.intc), ("search", np.intc)])
-_known: WeakKeyDictionary[Floor, dict[Limits, Routes]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Floor, dict[Limits, RoutePlanner]] = WeakKeyDictionary()
 
 
-class Target(NamedTuple):
-    """A goal, moved if need be to where a body has room."""
+class RouteTarget:
+    """A goal, moved if need be to where a body has room.
 
-    point: Point
+    `to_go_m` is the cost to it from every node of an empty floor, or a function that works that out when it is read.
+    """
+
+    def __init__(self, point: Point, to_go_m: Costs | Callable[[], Costs], spacing_m: float) -> None:
+        self.point, self._to_go_m, self._spacing_m = point, to_go_m, spacing_m
+
+    @property
+    def to_go_m(self) -> Costs:
+        return self._to_go_m() if callable(self._to_go_m) else self._to_go_m
+
+    @property
+    def done_m(self) -> float:
+        return float(self.to_go_m.min()) + 2 * self._spacing_m
 
 
 class _Estimate(NamedTuple):
@@ -48,15 +63,15 @@ class _Estimate(NamedTuple):
 _NO_ESTIMATE = _Estimate()
 
 
-def routes_on(floor: Floor, limits: Limits) -> Routes:
+def routes_on(floor: Floor, limits: Limits) -> RoutePlanner:
     """Shared by all fleets on that floor, which must therefore be on one thread."""
     known = _known.setdefault(floor, {})
     if limits not in known:
-        known[limits] = Routes(clearance_of(floor), limits)
+        known[limits] = RoutePlanner(clearance_of(floor), limits)
     return known[limits]
 
 
-class Routes:
+class RoutePlanner:
     def __init__(self, clearance: Clearance, limits: Limits) -> None:
         self.clearance = clearance
         self.robot_keep_m = limits.robot_keep_m + 0.02  # a route must be a little roomier than the brakes insist on
@@ -78,17 +93,20 @@ class Routes:
         self._fields: dict[Point, tuple[float, _Estimate]] = {}  # each with its reach; the least recently used first
         self._field_bytes = 0
 
-    def target(self, x: float, y: float) -> Target | None:
+    def target(self, x: float, y: float) -> RouteTarget | None:
         """None if a body has no room there."""
-        point = self._room_near(x, y)
-        return None if point is None else Target(point)
+        if (point := self._room_near(x, y)) is None:
+            return None
+        return RouteTarget(point, lambda: self._field_to(point, math.inf).field_m.ravel(), self._spacing_m)
 
     def prepare(self, x: float, y: float) -> None:
         """Do now the slow work that routes to this goal may need."""
         if target := self.target(x, y):
             self._field_to(target.point, math.inf)
 
-    def to_target(self, start: Point, target: Target, robots: Points, detour_m: float = math.inf) -> Waypoints | None:
+    def to_target(
+        self, start: Point, target: RouteTarget, robots: Points, detour_m: float = math.inf
+    ) -> Waypoints | None:
         """Round those robots, and at most about `detour_m` longer than without them."""
         end = self._clear_of(robots, target.point)
         if end is None:
@@ -147,16 +165,17 @@ class Routes:
         self._fields[goal] = known_m, field
         return field
 
-    def to_refuge(self, start: Point, shunned: Points, robots: Points) -> Waypoints | None:
-        """To the nearest place that leaves room for a robot on each shunned point."""
-        return self._search(start, robots, shunned=np.ascontiguousarray(shunned), limit_m=80.0)
+    @old_names(shunned="keep_clear")
+    def to_refuge(self, start: Point, keep_clear: Points, robots: Points) -> Waypoints | None:
+        """To the nearest place that leaves room for a robot on each of the points `keep_clear`."""
+        return self._search(start, robots, keep_clear=np.ascontiguousarray(keep_clear), limit_m=80.0)
 
     def _search(
         self,
         start: Point,
         robots: Points,
         estimate: _Estimate = _NO_ESTIMATE,
-        shunned: Points = NO_POINTS,
+        keep_clear: Points = NO_POINTS,
         limit_m: float = math.inf,
         most_nodes: int = _MOST_INT,
         spare_rows: int = 0,
@@ -164,9 +183,18 @@ class Routes:
         if self._searches == _MOST_INT:
             self._searches = self._visits["search"] = 0
         self._searches += 1
-        shun_m = self._limits.robot_comfort_m
+        keep_clear_m = self._limits.robot_comfort_m
         count = _search.search(
-            self.walls, self._lattice, self._searches, start, robots, estimate, shunned, shun_m, limit_m, most_nodes
+            self.walls,
+            self._lattice,
+            self._searches,
+            start,
+            robots,
+            estimate,
+            keep_clear,
+            keep_clear_m,
+            limit_m,
+            most_nodes,
         )
         return self._route[: count + spare_rows].copy() if count else None
 

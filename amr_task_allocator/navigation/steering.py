@@ -12,7 +12,7 @@ from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.navigation import _steering
 from amr_task_allocator.navigation.routes import routes_on
 from amr_task_allocator.navigation.state import ACCEL_MPS2, ARRIVED, LOST, NO_ALERT, Bodies, Limits
-from amr_task_allocator.navigation.traffic import Traffic
+from amr_task_allocator.navigation.traffic import SteeringTraffic
 from amr_task_allocator.navigation.trips import Scene
 from amr_task_allocator.site.model import Pose, RobotModel
 
@@ -33,7 +33,7 @@ class Steering:
         self.quiet_s = math.inf  # no goal will be reached sooner than this; infinite while all robots rest
         self._index = {name: index for index, name in enumerate(starts)}
         self._scene = Scene(self.bodies, routes_on(floor, self.limits), self.limits)
-        self._traffic = Traffic(self._scene)
+        self._traffic = SteeringTraffic(self._scene)
         self.goals: dict[str, Pose] = {}
         for name, start in starts.items():
             self.place(name, start)

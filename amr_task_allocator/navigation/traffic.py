@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from amr_task_allocator.navigation.routes import GOAL_SLACK_M, NO_POINTS, Target
+from amr_task_allocator.navigation.routes import GOAL_SLACK_M, NO_POINTS, RouteTarget
 from amr_task_allocator.navigation.state import DRIVE, STAND, TURN, Waypoints
 from amr_task_allocator.navigation.trips import Aside, Chosen, Scene, Trip, squared_distances
 from amr_task_allocator.navigation.yielding import Yielding
@@ -17,13 +17,13 @@ from amr_task_allocator.navigation.yielding import Yielding
 _FREE_DETOUR_M = 4.0  # for one no longer than this, a robot does not wait for the way to clear
 
 
-class Traffic:
+class SteeringTraffic:
     def __init__(self, scene: Scene) -> None:
         self._scene, self._bodies, self._trips = scene, scene.bodies, scene.trips
         self._yielding = Yielding(scene)
         self._idle_since_s = [-math.inf] * len(scene.bodies.records)
 
-    def start(self, robot: int, target: Target, yaw: float) -> bool:
+    def start(self, robot: int, target: RouteTarget, yaw: float) -> bool:
         self._trips[robot] = Trip(target, yaw, np.array([[*target.point, 0.0]]))
         self._bodies.stuck_s[robot] = 0.0
         if self._bodies.commands[robot, 0] == 0 and math.dist(self._scene.at(robot), target.point) < GOAL_SLACK_M / 2:
@@ -122,7 +122,7 @@ class Traffic:
             self._yielding.contest(robot, blocker)
 
     def _step_aside(self, robot: int, trip: Trip, aside: Aside, standing: Chosen) -> bool:
-        if (route := self._yielding.retreat(robot, aside.shunned, aside.winner)) is None:
+        if (route := self._yielding.retreat(robot, aside.keep_clear, aside.winner)) is None:
             return False
         trip.route, aside.retreat = route, np.vstack((aside.retreat[::2], route[:, :2]))
         if self._scene.in_the_way(route, standing):

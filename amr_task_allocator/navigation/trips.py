@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from amr_task_allocator.navigation.routes import Point, Routes, Target
+from amr_task_allocator._moved import old_names
+from amr_task_allocator.navigation.routes import Point, RoutePlanner, RouteTarget
 from amr_task_allocator.navigation.state import TURN, Bodies, Limits, Points, Waypoints
 
 Chosen = NDArray[np.bool_]  # by robot
@@ -18,7 +19,7 @@ _FEW_ROBOTS = 16
 
 @dataclass(eq=False)
 class Trip:
-    target: Target
+    target: RouteTarget
     yaw: float
     route: Waypoints  # the way it means to go, even past what holds it up
     blocker: int | None = None
@@ -34,13 +35,14 @@ class Trip:
         return self.ticket, -math.inf if self.aside is None else self.aside.ends_s
 
 
-@dataclass(eq=False)
+@old_names(shunned="keep_clear")
+@dataclass(eq=False, slots=True)
 class Aside:
     """A robot is making way for the winner."""
 
     winner: int
     winners_trip: Trip
-    shunned: Points  # the winner's way
+    keep_clear: Points  # the winner's way
     retreat: Points
     ends_s: float
 
@@ -48,7 +50,7 @@ class Aside:
 class Scene:
     """Robots are indices into the bodies. One with a goal has a trip."""
 
-    def __init__(self, bodies: Bodies, routes: Routes, limits: Limits) -> None:
+    def __init__(self, bodies: Bodies, routes: RoutePlanner, limits: Limits) -> None:
         self.bodies, self.routes, self.limits = bodies, routes, limits
         self.trips: dict[int, Trip] = {}
         self.now_s = 0.0

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from amr_task_allocator._moved import old_names
 from amr_task_allocator.navigation.state import DRIVE, Points, Waypoints
 from amr_task_allocator.navigation.trips import Aside, Scene, squared_distances
 
@@ -32,21 +33,22 @@ class Yielding:
             return
         ways = []
         for winner, loser in ((robot, blocker), (blocker, robot)):
-            shunned = self._way_of(winner)
-            if (retreat := self.retreat(loser, shunned, winner)) is not None:
+            keep_clear = self._way_of(winner)
+            if (retreat := self.retreat(loser, keep_clear, winner)) is not None:
                 will_block = (is_parked_in and winner == blocker) or self._passes_goal(retreat, winner)
                 precedence = (will_block, *trips[winner].precedence, float(retreat[0, 2]))
-                ways.append((precedence, winner, loser, shunned, retreat))
+                ways.append((precedence, winner, loser, keep_clear, retreat))
         if ways:
             self._settle(*min(ways, key=lambda way: way[:2])[1:])
 
-    def retreat(self, robot: int, shunned: Points, winner: int) -> Waypoints | None:
+    @old_names(shunned="keep_clear")
+    def retreat(self, robot: int, keep_clear: Points, winner: int) -> Waypoints | None:
         """Round all standing robots, or else through those that can be made to retreat as well."""
         scene = self._scene
         standing = scene.standing_but(robot)
         for fixed in (standing, standing & scene.idle()):
             fixed[winner] = True
-            if (route := scene.routes.to_refuge(scene.at(robot), shunned, scene.bodies.at[fixed])) is not None:
+            if (route := scene.routes.to_refuge(scene.at(robot), keep_clear, scene.bodies.at[fixed])) is not None:
                 return route
         return None
 
@@ -69,7 +71,7 @@ class Yielding:
         is_pushed = mine.aside is not None and mine.ticket <= theirs.ticket
         return is_head_on or is_parked_in or is_pushed or scene.now_s - mine.blocked_since_s > _GRIDLOCK_S
 
-    def _settle(self, winner: int, loser: int, shunned: Points, retreat: Waypoints) -> None:
+    def _settle(self, winner: int, loser: int, keep_clear: Points, retreat: Waypoints) -> None:
         scene, now_s = self._scene, self._scene.now_s
         won, lost = scene.trips[winner], scene.trips[loser]
         if lost.aside is None and lost.precedence < won.precedence:
@@ -78,10 +80,10 @@ class Yielding:
         won.ticket_ends_s = now_s + _TICKET_S
         won.blocker, won.look_again_s, won.blocked_since_s = loser, now_s + 1.0, now_s
         if won.aside is None:
-            lost.aside = Aside(winner, won, shunned, retreat[:, :2], now_s + _ASIDE_S)
+            lost.aside = Aside(winner, won, keep_clear, retreat[:, :2], now_s + _ASIDE_S)
         else:  # pushed by one that is itself retreating: both wait for the same robot
             both = np.vstack((won.aside.retreat, retreat[:, :2]))
-            lost.aside = Aside(won.aside.winner, won.aside.winners_trip, shunned, both, now_s + _ASIDE_S)
+            lost.aside = Aside(won.aside.winner, won.aside.winners_trip, keep_clear, both, now_s + _ASIDE_S)
         lost.route, lost.blocker = retreat, None
         lost.look_again_s, lost.blocked_since_s = lost.aside.ends_s, math.inf
         scene.bodies.halt(winner)
@@ -99,4 +101,4 @@ class Yielding:
         scene = self._scene
         aside, ahead = scene.trips[robot].aside, scene.ahead(robot)
         points = [scene.bodies.at[robot : robot + 1], ahead[::2, :2], ahead[-1:, :2]]
-        return np.vstack(points if aside is None else [*points, aside.shunned])
+        return np.vstack(points if aside is None else [*points, aside.keep_clear])

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from amr_task_allocator._moved import old_names
 from amr_task_allocator.errors import JobFailed
-from amr_task_allocator.policies.old_names import old_names
 
 RobotId = int  # an index into FleetView's arrays; robots are in order of name, so ties go to the lowest name
 

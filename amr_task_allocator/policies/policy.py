@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+from amr_task_allocator._moved import old_names
 from amr_task_allocator.policies.fleet import FleetView, RobotId, TaskRequest
-from amr_task_allocator.policies.old_names import old_names
 from amr_task_allocator.policies.staging import DemandForecast, IdleRobot, posts_by_rate
 
 Choose = TypeVar("Choose", bound=Callable[..., Any])

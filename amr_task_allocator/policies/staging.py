@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amr_task_allocator._moved import old_names
 from amr_task_allocator.policies.fleet import RobotId, Travel
-from amr_task_allocator.policies.old_names import old_names
 
 NEGLIGIBLE_BAGS = 0.25  # no robot leaves its parking place for less
 INCUMBENT_BONUS = 2.0  # a waiting robot moves only for a counter with this many times the claim

@@ -24,7 +24,7 @@ class Pose(NamedTuple):
         return math.hypot(self.x - other.x, self.y - other.y)
 
 
-class Kind(str, Enum):
+class SpotKind(str, Enum):
     COUNTER = "counter"
     LANE = "lane"
     PORT = "port"
@@ -45,13 +45,13 @@ class Spot:
     """A place where one robot at a time may stand. Names are unique across kinds."""
 
     name: str
-    kind: Kind
+    kind: SpotKind
     pose: Pose
     confirms: bool = False  # hand-overs here end when the station says so, not on the timer
 
     @property
     def is_station(self) -> bool:
-        return self.kind not in (Kind.PARKING, Kind.WAITING)
+        return self.kind not in (SpotKind.PARKING, SpotKind.WAITING)
 
 
 @dataclass(frozen=True)
@@ -138,24 +138,27 @@ class Site:
     heading_tolerance_rad: float | None = None  # for a hand-over; None if any heading will do
 
     @cached_property
-    def _by_kind(self) -> dict[Kind, dict[str, Spot]]:
-        return {kind: {name: spot for name, spot in self.spots.items() if spot.kind is kind} for kind in Kind}
+    def _by_kind(self) -> dict[SpotKind, dict[str, Spot]]:
+        return {kind: {name: spot for name, spot in self.spots.items() if spot.kind is kind} for kind in SpotKind}
 
-    def of_kind(self, kind: Kind) -> Mapping[str, Spot]:
+    def of_kind(self, kind: SpotKind) -> Mapping[str, Spot]:
         return self._by_kind[kind]
 
     @property
     def counters(self) -> Mapping[str, Spot]:
-        return self._by_kind[Kind.COUNTER]
+        return self._by_kind[SpotKind.COUNTER]
 
     @property
     def lanes(self) -> Mapping[str, Spot]:
-        return self._by_kind[Kind.LANE]
+        return self._by_kind[SpotKind.LANE]
 
     @property
     def ports(self) -> Mapping[str, Spot]:
-        return self._by_kind[Kind.PORT]
+        return self._by_kind[SpotKind.PORT]
 
     @property
     def parking(self) -> Mapping[str, Spot]:
-        return self._by_kind[Kind.PARKING]
+        return self._by_kind[SpotKind.PARKING]
+
+
+Kind = SpotKind  # the released name

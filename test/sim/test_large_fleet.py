@@ -11,7 +11,7 @@ from amr_task_allocator.dispatch.events import PosesSeen
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.grid.clearance import clearance_of
 from amr_task_allocator.navigation import routes as steering_routes
-from amr_task_allocator.navigation.routes import NO_POINTS, Routes
+from amr_task_allocator.navigation.routes import NO_POINTS, RoutePlanner
 from amr_task_allocator.navigation.state import Limits
 from amr_task_allocator.navigation.steering import Steering
 from amr_task_allocator.sim import engine
@@ -99,7 +99,7 @@ def test_robots_steer_alike_whether_they_look_at_all_others_or_only_at_neighbour
 def routes_as_if(site, monkeypatch):
     def routes(is_large):
         monkeypatch.setattr(steering_routes, "_SMALL_FLOOR_NODES", 0 if is_large else math.inf)
-        return Routes(clearance_of(site.floor), Limits.of(site.robot))
+        return RoutePlanner(clearance_of(site.floor), Limits.of(site.robot))
 
     return routes
 

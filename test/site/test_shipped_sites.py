@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from amr_task_allocator.grid.occupancy import OCCUPIED
-from amr_task_allocator.site.model import Kind
+from amr_task_allocator.site.model import SpotKind
 from amr_task_allocator.site.tables.bag_list import read_bag_list
 from support.sites import CONFIG, shipped_site
 
@@ -33,7 +33,7 @@ def test_each_site_has_room_and_each_station_faces_its_hardware(name):
 
 def test_the_island_s_parts():
     site = shipped_site("island")
-    kinds = (Kind.COUNTER, Kind.LANE, Kind.PORT, Kind.PARKING)
+    kinds = (SpotKind.COUNTER, SpotKind.LANE, SpotKind.PORT, SpotKind.PARKING)
     assert [len(site.of_kind(kind)) for kind in kinds] == [12, 6, 4, 16]
     assert len(site.robots) == 10
 

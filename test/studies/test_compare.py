@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from amr_task_allocator.studies.compare.claims import FAILS, HOLDS, UNSETTLED, findings
-from amr_task_allocator.studies.compare.plan import READINGS, Plan
+from amr_task_allocator.studies.compare.plan import READINGS, StudyPlan
 from amr_task_allocator.studies.compare.runner import Interval, Run, Study
 from amr_task_allocator.studies.compare.switches import switch_shares
 
 
 def study_with(running_time_s):
-    plan = Plan()
+    plan = StudyPlan()
     runs = [
         Run(point, variant, seed, running_time_s(variant, seed), math.nan, 1.0, 1.0, 1.0, 0.5, 0)
         for point, variants in plan.variants().items()

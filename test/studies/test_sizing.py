@@ -6,7 +6,7 @@ from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.sim.options import Options
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.studies.sizing.limits import limit_of
-from amr_task_allocator.studies.sizing.search import Target, size_fleet, smallest_passing
+from amr_task_allocator.studies.sizing.search import WaitTarget, size_fleet, smallest_passing
 from support.sites import site_from_ascii
 
 HALL = """
@@ -35,7 +35,7 @@ def test_the_search_finds_the_smallest_from_any_start(first):
 
 
 def test_the_fleet_meets_the_target_and_one_robot_fewer_does_not():
-    site, arrivals, sizing = sized(HALL, 400, Target(0.9, 10))
+    site, arrivals, sizing = sized(HALL, 400, WaitTarget(0.9, 10))
     robots = sizing.best.robots
     shares = [(simulate(with_fleet(site, count), arrivals).waits_s <= 10).mean() for count in (robots - 1, robots)]
     assert shares[0] < 0.9 <= shares[1]
@@ -43,16 +43,16 @@ def test_the_fleet_meets_the_target_and_one_robot_fewer_does_not():
 
 
 def test_an_overloaded_port_is_named_as_the_limit():
-    _, _, sizing = sized(ONE_PORT, 300, Target(), "queued", handover_s=15)
+    _, _, sizing = sized(ONE_PORT, 300, WaitTarget(), "queued", handover_s=15)
     limit = limit_of(sizing)
     assert (sizing.best, limit.kind, "port P1" in limit.text) == (None, "station", True)
 
 
 def test_too_little_parking_is_the_limit():
-    _, _, sizing = sized("R.C........P.K", 900, Target())
+    _, _, sizing = sized("R.C........P.K", 900, WaitTarget())
     assert (sizing.best, limit_of(sizing).kind) == (None, "parking")
 
 
 def test_a_wait_shorter_than_the_drive_is_beyond_any_fleet():
-    _, _, sizing = sized(HALL, 3, Target(0.95, 1))
+    _, _, sizing = sized(HALL, 3, WaitTarget(0.95, 1))
     assert (sizing.best, limit_of(sizing).kind) == (None, "distance")

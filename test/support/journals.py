@@ -12,11 +12,17 @@ from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.occupancy import OccupancyMap
 from amr_task_allocator.journal.journal import Journal
 from amr_task_allocator.site.bag import Bag
-from amr_task_allocator.site.model import Kind, Pose, RobotEntry, RobotLinks, RobotModel, Site, Spot
+from amr_task_allocator.site.model import Pose, RobotEntry, RobotLinks, RobotModel, Site, Spot, SpotKind
 
 
 def make_site(without=()):
-    kinds = {"C1": Kind.COUNTER, "C2": Kind.COUNTER, "P1": Kind.PORT, "I1": Kind.INSPECTION, "K1": Kind.PARKING}
+    kinds = {
+        "C1": SpotKind.COUNTER,
+        "C2": SpotKind.COUNTER,
+        "P1": SpotKind.PORT,
+        "I1": SpotKind.INSPECTION,
+        "K1": SpotKind.PARKING,
+    }
     spots = {name: Spot(name, kind, Pose(at + 0.5, 1.5, 1.0)) for at, (name, kind) in enumerate(kinds.items())}
     robots = {name: RobotEntry(name, Pose(0.5, 0.5), RobotLinks.standard(name)) for name in ("amr1", "amr2")}
     cells = np.zeros((3, 6), np.int8)

@@ -15,17 +15,17 @@ from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.config.waiting import derive_waiting_spots
-from amr_task_allocator.site.model import Kind, Pose, RobotEntry, RobotLinks, RobotModel, Screening, Site, Spot
+from amr_task_allocator.site.model import Pose, RobotEntry, RobotLinks, RobotModel, Screening, Site, Spot, SpotKind
 
 CONFIG = Path(__file__).parents[2] / "config"
 LETTERS = {
-    "C": Kind.COUNTER,
-    "S": Kind.LANE,
-    "P": Kind.PORT,
-    "I": Kind.INSPECTION,
-    "E": Kind.CHARGER,
-    "K": Kind.PARKING,
-    "W": Kind.WAITING,
+    "C": SpotKind.COUNTER,
+    "S": SpotKind.LANE,
+    "P": SpotKind.PORT,
+    "I": SpotKind.INSPECTION,
+    "E": SpotKind.CHARGER,
+    "K": SpotKind.PARKING,
+    "W": SpotKind.WAITING,
 }
 
 
@@ -124,16 +124,16 @@ def write_site(site, folder, **more_keys):
         "map": "hall.yaml",
         "robot": {"radius": site.robot.radius_m, "speed": site.robot.speed_mps},
         "handover_s": site.handover_s,
-        "counters": listed(Kind.COUNTER),
-        "ports": listed(Kind.PORT),
-        "parking": listed(Kind.PARKING),
-        "waiting": listed(Kind.WAITING),
-        "inspection": listed(Kind.INSPECTION),
-        "chargers": listed(Kind.CHARGER),
+        "counters": listed(SpotKind.COUNTER),
+        "ports": listed(SpotKind.PORT),
+        "parking": listed(SpotKind.PARKING),
+        "waiting": listed(SpotKind.WAITING),
+        "inspection": listed(SpotKind.INSPECTION),
+        "chargers": listed(SpotKind.CHARGER),
         "robots": {name: {"start": list(robot.start)} for name, robot in site.robots.items()},
     }
     if site.lanes:
-        keys["screening"] = {**vars(site.screening), "lanes": listed(Kind.LANE)}
+        keys["screening"] = {**vars(site.screening), "lanes": listed(SpotKind.LANE)}
     if battery := site.battery:
         hours = {f"{key}_h": getattr(battery, f"{key}_s") / 3600 for key in ("driving", "standing", "charge")}
         keys["battery"] = {**hours, "reserve": battery.reserve}

@@ -34,7 +34,7 @@ def _lateness_s(behind_s: Times) -> Times:
     return lateness_s
 
 
-class Plan:
+class AssignmentPlan:
     """Minimises the bags' weighted waits, plus a price on robots finishing late or unevenly.
 
     It is a set of slots, each with a robot, the slots before and after it, and a bag. Only the bags move.

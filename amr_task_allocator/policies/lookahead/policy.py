@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from amr_task_allocator._moved import old_names
 from amr_task_allocator.policies.fleet import FleetView, RobotId, TaskRequest
-from amr_task_allocator.policies.lookahead.plan import Plan, Times, match
+from amr_task_allocator.policies.lookahead.plan import AssignmentPlan, Times, match
 from amr_task_allocator.policies.lookahead.staging import posts_by_expected_wait
-from amr_task_allocator.policies.old_names import old_names
 from amr_task_allocator.policies.policy import Policy
 from amr_task_allocator.policies.staging import DemandForecast, IdleRobot
 
@@ -33,7 +33,7 @@ class Lookahead(Policy):
         age_s = fleet.now_s - sum(bag.arrived_s for bag in bags) / len(bags)
         if age_s > BACKLOG_FROM_S and len(bags) <= MOST_PLANNED:
             trips_s = np.array([travel.trip_s(bag.counter, bag.port) for bag in bags])
-            plan = Plan(bids_s, trips_s, _returns_s(bags, fleet), weights)
+            plan = AssignmentPlan(bids_s, trips_s, _returns_s(bags, fleet), weights)
             pressure = min((age_s - BACKLOG_FROM_S) / BACKLOG_SCALE_S, MOST_PRESSURE)
             plan.improve(pressure, is_pinned=np.array([bag.lead_s > 0 for bag in bags]))
             first_bags = plan.first_bags

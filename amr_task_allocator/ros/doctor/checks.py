@@ -10,12 +10,12 @@ import numpy as np
 
 from amr_task_allocator.grid.occupancy import OCCUPIED, OccupancyMap
 from amr_task_allocator.ros.doctor import nav2_checks, pose_checks
-from amr_task_allocator.ros.doctor.facts import Finding, GraphFacts
+from amr_task_allocator.ros.doctor.facts import DoctorFinding, GraphFacts
 from amr_task_allocator.site.model import RobotEntry, Site
 
 
-def findings(site: Site, graph: GraphFacts) -> list[Finding]:
-    found: list[Finding] = []
+def findings(site: Site, graph: GraphFacts) -> list[DoctorFinding]:
+    found: list[DoctorFinding] = []
     for fleet_check in (_graph, pose_checks.check_fleet_clocks, pose_checks.check_fleet_positions):
         found += fleet_check(site, graph)
     for robot in site.robots.values():
@@ -49,66 +49,66 @@ def map_difference(site: Site, theirs: OccupancyMap) -> str | None:
     return None
 
 
-def _graph(site: Site, graph: GraphFacts) -> Iterator[Finding]:
+def _graph(site: Site, graph: GraphFacts) -> Iterator[DoctorFinding]:
     own_topics = {"/rosout", "/parameter_events"}
     if not graph.publishers.keys() - own_topics:
         domain = os.environ.get("ROS_DOMAIN_ID") or "0"
         remedy = "Start the robots, and use their ROS_DOMAIN_ID, RMW_IMPLEMENTATION and network here."
-        yield Finding(None, "graph", f"nothing is published in ROS domain {domain}", remedy)
+        yield DoctorFinding(None, "graph", f"nothing is published in ROS domain {domain}", remedy)
     if graph.allocator_views is not None:
         return
     if graph.allocator_topic in graph.publishers:
         problem = f"an allocator runs, but no state came on {graph.allocator_topic}"
-        yield Finding(None, "allocator", problem, "Read its log, or try a longer --timeout.")
+        yield DoctorFinding(None, "allocator", problem, "Read its log, or try a longer --timeout.")
     elif others := sorted(topic for topic in graph.publishers if topic.endswith("/fleet/state")):
         namespaces = " or ".join(topic.removesuffix("/fleet/state") or "/" for topic in others)
         remedy = f"If it runs these robots, add --namespace {namespaces} to hear what it holds against them."
-        yield Finding(None, "allocator", "an allocator runs in another namespace", remedy, blocks=False)
+        yield DoctorFinding(None, "allocator", "an allocator runs in another namespace", remedy, blocks=False)
 
 
-def _map(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Finding]:
+def _map(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
     topic = robot.links.map
     if topic in graph.map_differences:
         if difference := graph.map_differences[topic]:
             remedy = f"Give its map_server {site.map_path or 'the map of the site'}, or use its map in the site file."
-            yield Finding(robot.name, "map", f"its map differs from the site's: {difference}", remedy)
+            yield DoctorFinding(robot.name, "map", f"its map differs from the site's: {difference}", remedy)
     elif graph.robots[robot.name].placed_by not in (None, "map"):  # else it has worse troubles, or needs no map
         shared = "add `map: /map` to this robot in the site file" if "/map" in graph.publishers else ""
         remedy = f"To have it compared with the site's, {shared or 'name its latched map topic with `map:`'}."
-        yield Finding(robot.name, "map", f"no map came on {topic}", remedy, blocks=False)
+        yield DoctorFinding(robot.name, "map", f"no map came on {topic}", remedy, blocks=False)
 
 
-def _battery(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Finding]:
+def _battery(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
     if site.battery is None:
         return
     facts, topic = graph.robots[robot.name], robot.links.battery
     view = (graph.allocator_views or {}).get(robot.name)
     if facts.gauge_problem:
         remedy = "Mend the gauge, or if it counts 0 to 100, add `gauge_full: 100` to `battery` in the site file."
-        yield Finding(robot.name, "battery", f"its battery gauge is unreadable: {facts.gauge_problem}", remedy)
+        yield DoctorFinding(robot.name, "battery", f"its battery gauge is unreadable: {facts.gauge_problem}", remedy)
     elif facts.battery is not None:
         if facts.battery < site.battery.reserve:
             problem = f"its battery is at {facts.battery:.1%}, so it must charge before it works"
             remedy = f"If that is wrong, check the site's `gauge_full`, which is {site.battery.gauge_full:g}."
-            yield Finding(robot.name, "battery", problem, remedy, blocks=False)
+            yield DoctorFinding(robot.name, "battery", problem, remedy, blocks=False)
     elif "sensor_msgs/msg/BatteryState" not in graph.publishers.get(topic, ()):
         problem = f"the site plans for batteries, but no BatteryState is published on {topic}"
-        yield Finding(robot.name, "battery", problem, "Publish it, or name its topic with `battery:`.")
+        yield DoctorFinding(robot.name, "battery", problem, "Publish it, or name its topic with `battery:`.")
     elif view is None or view.battery is None:
         remedy = "A robot with no level gets no work. If its gauge reports seldom, try a longer --timeout."
-        yield Finding(robot.name, "battery", f"no battery level came on {topic}", remedy)
+        yield DoctorFinding(robot.name, "battery", f"no battery level came on {topic}", remedy)
 
 
-def _allocator(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Finding]:
+def _allocator(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
     """A robot can look sound now, and yet the allocator has seen it jump, stick or fail."""
     if graph.allocator_views is None:
         return
     if (view := graph.allocator_views.get(robot.name)) is None:
         remedy = "Restart the allocator with this site file."
-        yield Finding(robot.name, "allocator", "the running allocator does not know it", remedy)
+        yield DoctorFinding(robot.name, "allocator", "the running allocator does not know it", remedy)
     elif view.troubles:
         remedy = "Mend that; `amr-fleet status` shows when it has cleared."
-        yield Finding(robot.name, "allocator", f"the running allocator says: {'; '.join(view.troubles)}", remedy)
+        yield DoctorFinding(robot.name, "allocator", f"the running allocator says: {'; '.join(view.troubles)}", remedy)
     elif not view.in_service:
         remedy = f"`amr-fleet operate restore {robot.name}` gives it work again."
-        yield Finding(robot.name, "allocator", "it is withdrawn from service", remedy, blocks=False)
+        yield DoctorFinding(robot.name, "allocator", "it is withdrawn from service", remedy, blocks=False)

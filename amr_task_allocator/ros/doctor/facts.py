@@ -17,7 +17,7 @@ NAV2_ACTIONS = {CONTROLLER: "follow_path", PLANNER: "compute_path_to_pose"}
 
 
 @dataclass(frozen=True)
-class Finding:
+class DoctorFinding:
     robot: str | None  # None for the fleet as a whole
     check: str
     problem: str

@@ -13,7 +13,7 @@ from amr_task_allocator.ros.doctor.facts import (
     NAV2_ACTIONS,
     NOT_ANSWERING,
     PLANNER,
-    Finding,
+    DoctorFinding,
     GraphFacts,
     RobotFacts,
     nav2_name,
@@ -31,7 +31,7 @@ def has_given_up(facts: RobotFacts) -> bool:
     return bool(states - {"active"}) and states <= set(_AT_REST) and not facts.nav2.manager_is_busy
 
 
-def check_action(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Finding]:
+def check_action(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
     facts, action = graph.robots[robot.name], robot.links.action
     served = {
         topic.removesuffix(ACTION_FEEDBACK)
@@ -40,18 +40,22 @@ def check_action(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[F
     }
     needed = [nav2_name(robot, leaf) for leaf in NAV2_ACTIONS.values() if facts.runs_nav2]
     if set(facts.nav2.states.values()) - {"active"}:
-        yield Finding(robot.name, "action", *_why_inactive(facts))
+        yield DoctorFinding(robot.name, "action", *_why_inactive(facts))
     elif action not in served:
         spare = served - {other.links.action for other in site.robots.values()}
         remedy = suggest_name("action", list(spare), robot, site) or (
             f"Start Nav2 with namespace:={robot.name} (up to Jazzy, also use_namespace:=True)."
         )
-        yield Finding(robot.name, "action", f"no action server: nothing serves NavigateToPose at {action}", remedy)
+        yield DoctorFinding(
+            robot.name, "action", f"no action server: nothing serves NavigateToPose at {action}", remedy
+        )
     elif (servers := len(graph.publishers[action + ACTION_FEEDBACK])) > 1:
-        yield Finding(robot.name, "action", f"{action} has {servers} servers, and each will drive", "Stop all but one.")
+        yield DoctorFinding(
+            robot.name, "action", f"{action} has {servers} servers, and each will drive", "Stop all but one."
+        )
     elif missing := [name for name in needed if name + ACTION_FEEDBACK not in graph.publishers]:
         problem = f"nothing serves {' or '.join(missing)}, so every goal will fail"
-        yield Finding(robot.name, "action", problem, "A Nav2 server has ended: read its log, and restart Nav2.")
+        yield DoctorFinding(robot.name, "action", problem, "A Nav2 server has ended: read its log, and restart Nav2.")
     else:
         yield from _distribution(facts, robot)
         if facts.runs_nav2:
@@ -72,7 +76,7 @@ def _why_inactive(facts: RobotFacts) -> tuple[str, str]:
     return f"Nav2 is still starting, so it will take no goal: {listed}", remedy
 
 
-def _distribution(facts: RobotFacts, robot: RobotEntry) -> Iterator[Finding]:
+def _distribution(facts: RobotFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
     ours = os.environ.get("ROS_DISTRO", "").title() or "this machine's"
     remedy = f"Run the allocator and the robots on one ROS distribution; this one is {ours}."
     sign = {
@@ -83,19 +87,19 @@ def _distribution(facts: RobotFacts, robot: RobotEntry) -> Iterator[Finding]:
         problem = f"no result that can be read comes from {robot.links.action}, so no goal would ever end"
         if sign is None:
             sign, remedy = "it may run another ROS distribution, or hang", f"{remedy} If they are, restart its server."
-        yield Finding(robot.name, "distribution", f"{problem}: {sign}", remedy)
+        yield DoctorFinding(robot.name, "distribution", f"{problem}: {sign}", remedy)
     elif sign:
-        yield Finding(robot.name, "distribution", f"{sign}, though its results can be read", remedy, blocks=False)
+        yield DoctorFinding(robot.name, "distribution", f"{sign}, though its results can be read", remedy, blocks=False)
 
 
-def _tolerances(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Finding]:
+def _tolerances(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
     """With several goal checkers or planners, the behaviour tree chooses; only the tightest failing is sure to hurt."""
     parameters, limit_m = graph.robots[robot.name].nav2.parameters, graph.arrival_tolerance_m
     checkers = parameters.get(CONTROLLER, {}), "goal_checker_plugins"
     positions = _of_plugins(*checkers, "xy_goal_tolerance", math.nan)
     if not positions or PLANNER not in parameters:
         remedy = f"See that xy_goal_tolerance and the planner's tolerance add up to under {limit_m:g} m."
-        yield Finding(robot.name, "tolerance", "its goal tolerances could not be read", remedy, blocks=False)
+        yield DoctorFinding(robot.name, "tolerance", "its goal tolerances could not be read", remedy, blocks=False)
         return
     shifts = _of_plugins(parameters[PLANNER], "planner_plugins", "tolerance", 0.0) or [(0.0, "tolerance")]
     (position_m, position), (shift_m, shift) = max(positions), max(shifts)
@@ -105,13 +109,15 @@ def _tolerances(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Fi
             f" planner's {shift} {shift_m:g}), and the allocator accepts {limit_m:g} m"
         )
         remedy = "Lower these in Nav2's parameters, or raise the allocator's arrival_tolerance_m."
-        yield Finding(robot.name, "tolerance", problem, remedy, min(positions)[0] + min(shifts)[0] > limit_m + 1e-9)
+        yield DoctorFinding(
+            robot.name, "tolerance", problem, remedy, min(positions)[0] + min(shifts)[0] > limit_m + 1e-9
+        )
     headings = _of_plugins(*checkers, "yaw_goal_tolerance", math.pi)
     if (limit_rad := site.heading_tolerance_rad) is not None and max(headings)[0] > limit_rad:
         heading_rad, heading = max(headings)
         problem = f"it may stop {heading_rad:.2f} rad off a heading ({heading}), and the site accepts {limit_rad:g} rad"
         remedy = "Use a goal checker with a lower yaw_goal_tolerance, or raise the site's heading_tolerance_rad."
-        yield Finding(robot.name, "tolerance", problem, remedy, min(headings)[0] > limit_rad)
+        yield DoctorFinding(robot.name, "tolerance", problem, remedy, min(headings)[0] > limit_rad)
 
 
 def _of_plugins(parameters: Mapping[str, Any], plugins: str, key: str, if_absent: float) -> list[tuple[float, str]]:

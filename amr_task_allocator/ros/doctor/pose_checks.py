@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterator
 
 from amr_task_allocator.grid.occupancy import OCCUPIED
-from amr_task_allocator.ros.doctor.facts import ClockFacts, Finding, GraphFacts, suggest_name
+from amr_task_allocator.ros.doctor.facts import ClockFacts, DoctorFinding, GraphFacts, suggest_name
 from amr_task_allocator.ros.doctor.nav2_checks import RESTART_NAV2, has_given_up
 from amr_task_allocator.site.model import Pose, RobotEntry, Site
 
@@ -19,45 +19,51 @@ _MAP_LAG_S = 1.0
 _MEND_LOCALISATION = "See that its localisation runs, gets scans and has CPU enough, and give it an initial pose."
 
 
-def check_fleet_clocks(site: Site, graph: GraphFacts) -> Iterator[Finding]:
+def check_fleet_clocks(site: Site, graph: GraphFacts) -> Iterator[DoctorFinding]:
     if (clocks := len(graph.publishers.get("/clock", ()))) > 1:
         problem = f"/clock has {clocks} publishers, so time will jump backwards"
-        yield Finding(None, "clock", problem, "Bridge /clock once, not once for each robot.")
+        yield DoctorFinding(None, "clock", problem, "Bridge /clock once, not once for each robot.")
     if skew := _skew(graph, graph.allocator_clock, tolerance_s=2 * _CLOCK_TOLERANCE_S):
-        yield Finding(None, "clock", f"the allocator's time is {skew}", _clock_remedy(graph, graph.allocator_clock))
+        yield DoctorFinding(
+            None, "clock", f"the allocator's time is {skew}", _clock_remedy(graph, graph.allocator_clock)
+        )
 
 
-def check_fleet_positions(site: Site, graph: GraphFacts) -> Iterator[Finding]:
+def check_fleet_positions(site: Site, graph: GraphFacts) -> Iterator[DoctorFinding]:
     placed = [(name, facts.pose) for name, facts in graph.robots.items() if facts.pose is not None]
     for (name, pose), (other, other_pose) in itertools.combinations(placed, 2):
         if pose.distance_m(other_pose) < site.robot.radius_m:
             problem = f"it and {name} both report being at {pose.x:.1f}, {pose.y:.1f}"
-            yield Finding(other, "position", problem, "Give each robot its own initial pose.")
+            yield DoctorFinding(other, "position", problem, "Give each robot its own initial pose.")
 
 
-def check_odometry(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Finding]:
+def check_odometry(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
     topic = robot.links.odom
     types = graph.publishers.get(topic, [])
     if graph.robots[robot.name].clock.stamp_s is not None or graph.robots[robot.name].pose is not None:
         if len(types) > 1:
             problem = f"{topic} has {len(types)} publishers, so the robot will seem to jump"
-            yield Finding(robot.name, "odometry", problem, "Leave one, or name another topic with `odom:`.", False)
+            yield DoctorFinding(
+                robot.name, "odometry", problem, "Leave one, or name another topic with `odom:`.", False
+            )
     elif not types:
         used = {other.links.odom for other in site.robots.values()}
         spare = [name for name, kinds in graph.publishers.items() if _ODOMETRY in kinds and name not in used]
         remedy = (
             suggest_name("odom", spare, robot, site) or f"Start the robot's base driver in the namespace /{robot.name}."
         )
-        yield Finding(robot.name, "odometry", f"no odometry: nothing publishes {topic}", remedy)
+        yield DoctorFinding(robot.name, "odometry", f"no odometry: nothing publishes {topic}", remedy)
     elif _ODOMETRY not in types:
         remedy = f"Name a {_ODOMETRY} topic with `odom:` in the site file."
-        yield Finding(robot.name, "odometry", f"no odometry: {topic} carries {types[0]}", remedy)
+        yield DoctorFinding(robot.name, "odometry", f"no odometry: {topic} carries {types[0]}", remedy)
     else:
         remedy = "See that the base driver runs and sends finite numbers, and that a simulation is not paused."
-        yield Finding(robot.name, "odometry", f"no odometry: {topic} has a publisher, but nothing usable came", remedy)
+        yield DoctorFinding(
+            robot.name, "odometry", f"no odometry: {topic} has a publisher, but nothing usable came", remedy
+        )
 
 
-def check_position(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Finding]:
+def check_position(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
     facts, links = graph.robots[robot.name], robot.links
     if facts.pose is None:
         return
@@ -75,11 +81,11 @@ def check_position(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator
             keys = f"tf: /tf, tf_static: /tf_static, odom_frame: {facts.odometry_frame}"
             keys += f", map_frame: {parent}" if parent != links.map_frame else ""
             remedy = f"Its transform is on the shared /tf: add `{keys}` to this robot in the site file."
-        yield Finding(robot.name, "position", problem, remedy)
+        yield DoctorFinding(robot.name, "position", problem, remedy)
     elif site.floor.locate(facts.pose.x, facts.pose.y) is None or _is_in_wall(site, facts.pose):
         where = site.floor.obstacle_at(facts.pose.x, facts.pose.y)
         problem = f"it reports being at {facts.pose.x:.1f}, {facts.pose.y:.1f}, which is {where}"
-        yield Finding(robot.name, "position", problem, "Set its initial pose again, on the site's map.")
+        yield DoctorFinding(robot.name, "position", problem, "Set its initial pose again, on the site's map.")
 
 
 def _is_in_wall(site: Site, pose: Pose) -> bool:
@@ -87,48 +93,50 @@ def _is_in_wall(site: Site, pose: Pose) -> bool:
     return cell is not None and bool(site.floor.map.cells.flat[cell] == OCCUPIED)
 
 
-def check_transforms(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Finding]:
+def check_transforms(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
     facts, links = graph.robots[robot.name], robot.links
     tf = facts.transforms
     transform = f"transform from {links.map_frame} to {facts.odometry_frame or links.odom_frame}"
     if tf.is_stale:
         problem = f"its position is stale: a transform on {links.tf} that places it has stopped coming"
-        yield Finding(robot.name, "transforms", problem, _MEND_LOCALISATION)
+        yield DoctorFinding(robot.name, "transforms", problem, _MEND_LOCALISATION)
     elif facts.placed_by == "amcl_pose" and tf.base_frame and facts.runs_nav2:
         problem = f"{links.amcl_pose} places it, but Nav2 needs a {transform}, and none comes on {links.tf}"
-        yield Finding(robot.name, "transforms", problem, _MEND_LOCALISATION)
+        yield DoctorFinding(robot.name, "transforms", problem, _MEND_LOCALISATION)
     elif _skew(graph, facts.clock, _CLOCK_TOLERANCE_S):
         return  # the odometry is no yardstick
     elif (tf.map_lag_s or 0) > _MAP_LAG_S:
         problem = f"its {transform} is {tf.map_lag_s:,.1f} s older than its odometry"
-        yield Finding(robot.name, "transforms", problem, _MEND_LOCALISATION)
+        yield DoctorFinding(robot.name, "transforms", problem, _MEND_LOCALISATION)
     elif (tf.odometry_gap_m or 0) > _ODOMETRY_GAP_M:
         problem = f"{links.odom} and its transform to {tf.base_frame} disagree by {tf.odometry_gap_m:.1f} m"
         if tf.places_base:
             remedy = "It is placed by tf, as in Nav2. If a filter owns that transform, name its output with `odom:`."
         else:
             remedy = f"Nav2 goes by tf: add `base_frame: {tf.base_frame}` to this robot in the site file."
-        yield Finding(robot.name, "transforms", problem, remedy, blocks=not tf.places_base)
+        yield DoctorFinding(robot.name, "transforms", problem, remedy, blocks=not tf.places_base)
 
 
-def check_clock(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Finding]:
+def check_clock(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
     clock, base_clock = graph.robots[robot.name].clock, graph.robots[robot.name].transforms.base_clock
     if clock.stamp_s == 0 and graph.simulated_s != 0:
         remedy = "Stamp it. With use_sim_time, time stays at zero until /clock comes."
-        yield Finding(robot.name, "clock", "its odometry is stamped zero", remedy)
+        yield DoctorFinding(robot.name, "clock", "its odometry is stamped zero", remedy)
     elif problem := _skew(graph, clock, _CLOCK_TOLERANCE_S):
         if base_clock.stamp_s is not None and not _skew(graph, base_clock, _CLOCK_TOLERANCE_S):
             problem = f"its transforms are on time, but its odometry is {problem}"
             remedy = f"Find what delays or misdates {robot.links.odom}, such as a bridge or a long queue."
-            yield Finding(robot.name, "clock", problem, remedy, not graph.robots[robot.name].transforms.places_base)
+            yield DoctorFinding(
+                robot.name, "clock", problem, remedy, not graph.robots[robot.name].transforms.places_base
+            )
         else:
             remedy = _clock_remedy(graph, clock)
             if remedy == _SET_CLOCKS and _ahead_s(graph, clock) < 0:
                 remedy += " If they are, the odometry comes that late: look at the network and the robot's CPU."
-            yield Finding(robot.name, "clock", f"clocks disagree: its odometry is {problem}", remedy)
+            yield DoctorFinding(robot.name, "clock", f"clocks disagree: its odometry is {problem}", remedy)
     elif problem := _skew(graph, base_clock, _CLOCK_TOLERANCE_S):
         problem = f"its odometry is on time, but its transforms are {problem}"
-        yield Finding(robot.name, "clock", problem, _clock_remedy(graph, base_clock))
+        yield DoctorFinding(robot.name, "clock", problem, _clock_remedy(graph, base_clock))
 
 
 def _ahead_s(graph: GraphFacts, clock: ClockFacts) -> float:

@@ -23,7 +23,7 @@ from tf2_msgs.msg import TFMessage
 
 from amr_task_allocator.grid.occupancy import OccupancyMap
 from amr_task_allocator.ros.doctor.checks import findings, map_difference
-from amr_task_allocator.ros.doctor.facts import AllocatorView, Finding, GraphFacts, RobotFacts
+from amr_task_allocator.ros.doctor.facts import AllocatorView, DoctorFinding, GraphFacts, RobotFacts
 from amr_task_allocator.ros.doctor.questions import Questions
 from amr_task_allocator.ros.nav2.battery_gauge import BatteryGauge
 from amr_task_allocator.ros.nav2.pose_feed import PoseFeed, read_all
@@ -78,7 +78,7 @@ class Survey:
             if site.battery is not None
         }
 
-    def run(self, patience_s: float) -> list[Finding]:
+    def run(self, patience_s: float) -> list[DoctorFinding]:
         started_s = time.monotonic()
         while True:
             review_at_s = time.monotonic() + _REVIEW_S

@@ -61,7 +61,7 @@ class Include:
 
 
 @dataclass(frozen=True)
-class Plan:
+class LaunchPlan:
     site: Site
     world_path: Path  # for the caller to write
     needs_lidars: bool
@@ -70,7 +70,7 @@ class Plan:
     warnings: list[str]
 
 
-def prepare(given: Mapping[str, str], folder: Path, distribution: str, find_share: Callable[[str], str]) -> Plan:
+def prepare(given: Mapping[str, str], folder: Path, distribution: str, find_share: Callable[[str], str]) -> LaunchPlan:
     """Check the launch arguments and write the programs' files into `folder`. `find_share` finds a ROS package."""
     given = {name: default for name, (default, _) in ARGUMENTS.items()} | dict(given)
     nav2 = _choice(given, "navigator", ("builtin", "nav2")) == "nav2"
@@ -117,7 +117,7 @@ def prepare(given: Mapping[str, str], folder: Path, distribution: str, find_shar
     if rviz:
         view_file = _write(folder / "fleet.rviz", rviz_configuration(site.floor.map))
         programs.append(Program("rviz2", "rviz2", [simulated], arguments=["-d", view_file]))
-    return Plan(site, world_path, nav2, includes, programs, warnings)
+    return LaunchPlan(site, world_path, nav2, includes, programs, warnings)
 
 
 def _nav2(site: Site, robot: RobotEntry, bringup: Path, fitted_file: Path, folder: Path) -> Include:

@@ -24,6 +24,7 @@ from amr_task_allocator.dispatch.events import Failure, GoalAnswered, GoalEnded,
 from amr_task_allocator.ros.nav2.errors import describe_result, failure_of
 from amr_task_allocator.ros.transport import cdr, topics
 from amr_task_allocator.ros.transport.polling import Mailbox, PollingNode
+from amr_task_allocator.ros.transport.quaternions import write_pose
 from amr_task_allocator.site.model import Pose, RobotEntry
 
 Reply = GoalAnswered | Recovering | GoalEnded | Stopped
@@ -86,9 +87,7 @@ class NavigationClient:
         self._should_stand, self._stop_id, self._cancel_unsent = False, None, False
         key = os.urandom(16)
         self._request.goal_id.uuid[:] = memoryview(key)
-        target = self._request.goal.pose.pose
-        target.position.x, target.position.y = float(pose.x), float(pose.y)
-        target.orientation.z, target.orientation.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
+        write_pose(self._request.goal.pose.pose, pose)
         on_answer = partial(self._on_answer, goal_id, key)
         self._unanswered[goal_id] = self._node.call(self._send_goal, self._request, on_answer)
         if len(self._unanswered) > MAX_OPEN_REQUESTS:

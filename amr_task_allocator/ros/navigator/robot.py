@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from geometry_msgs.msg import Twist, TwistStamped
 from nav2_msgs.action import NavigateToPose
 from rclpy.duration import Duration
@@ -11,9 +9,10 @@ from rclpy.node import Node
 
 from amr_task_allocator.navigation.pilot import Pilot
 from amr_task_allocator.ros.transport.goal_server import GoalServer
+from amr_task_allocator.ros.transport.quaternions import read_pose, write_pose
 from amr_task_allocator.runtime.log import Log
 from amr_task_allocator.site.carrier import BASE_FRAME
-from amr_task_allocator.site.model import Pose, RobotEntry
+from amr_task_allocator.site.model import RobotEntry
 from amr_task_allocator.text import quoted
 
 # Nav2's error codes.
@@ -52,9 +51,7 @@ class NavigatedRobot:
         steering, now = self._pilot.steering, self._node.get_clock().now()
         feedback = NavigateToPose.Feedback(distance_remaining=steering.remaining_m(self._name))
         feedback.current_pose.header.frame_id, feedback.current_pose.header.stamp = self._map_frame, now.to_msg()
-        position, orientation = feedback.current_pose.pose.position, feedback.current_pose.pose.orientation
-        position.x, position.y = pose.x, pose.y
-        orientation.z, orientation.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
+        write_pose(feedback.current_pose.pose, pose)
         feedback.navigation_time = (now - min(self._started, now)).to_msg()
         remaining_s = feedback.distance_remaining / steering.limits.speed_mps
         feedback.estimated_time_remaining = Duration(seconds=remaining_s).to_msg()
@@ -73,10 +70,8 @@ class NavigatedRobot:
             self._pilot.stop(self._name)
             self._fail(_WRONG_FRAME, f"it is in the frame {quoted(frame)}, not {quoted(self._map_frame)}")
             return
-        position, q = goal.pose.pose.position, goal.pose.pose.orientation
-        yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
         self._started = self._node.get_clock().now()
-        self._pilot.go_to(self._name, Pose(position.x, position.y, yaw))
+        self._pilot.go_to(self._name, read_pose(goal.pose.pose))
 
     def _fail(self, code: int, cause: str) -> None:
         self._log.warn(f"{self._name} gave up its goal: {cause}")

@@ -24,7 +24,7 @@ from amr_task_allocator.ros.node.live_floor import LiveFloor
 from amr_task_allocator.ros.node.parameters.declaration import Parameters
 from amr_task_allocator.ros.node.parameters.files import split_parameter_files
 from amr_task_allocator.ros.node.parameters.table import NO_JOURNAL, settings_from
-from amr_task_allocator.ros.node.state_publisher import FleetView
+from amr_task_allocator.ros.node.state_publisher import StatePublisher
 from amr_task_allocator.ros.transport import topics
 from amr_task_allocator.ros.transport.polling import PollingNode
 from amr_task_allocator.ros.transport.startup import ros_context, ros_errors_as_input, stop_on_signal
@@ -51,7 +51,7 @@ class Allocator:
         self.dispatcher = Dispatcher(costs, settings_from(parameters.values), saved, longest_step_s=LONGEST_STEP_S)
         self._floor = LiveFloor(node, costs, parameters["map_topic"], parameters["keepout_topic"], log.complain)
         self._driver = Driver(node, self.dispatcher, journal, log)
-        self._view = FleetView(node, log.complain)
+        self._view = StatePublisher(node, log.complain)
         self._check_in = CheckIn(site, node.now_s, log.complain)
         self._inputs = Inputs(node, self._driver, self._check_in, log)
         self._ticked_s, self._ticked_wall_s = node.now_s(), time.monotonic()

@@ -45,7 +45,7 @@ class Pace:
             self._cost_s = time.thread_time() - began_s
 
 
-class FleetView:
+class StatePublisher:
     """Goes by the wall clock, so that the picture comes out even while a simulated clock stands."""
 
     def __init__(self, node: Node, complain: Callable[[str], None]) -> None:

@@ -12,7 +12,7 @@ from amr_task_allocator.grid.occupancy import OCCUPIED, OccupancyMap
 from amr_task_allocator.grid.rectangles import Rectangle, rectangles
 from amr_task_allocator.ros.rviz.pen import FAINT, GREY, RED_TINT, WHITE, Pen, outline, point
 from amr_task_allocator.site.costs import CostTable
-from amr_task_allocator.site.model import Kind, Site
+from amr_task_allocator.site.model import Site, SpotKind
 
 _MOST_KEEPOUT_RECTANGLES = 500
 
@@ -36,7 +36,7 @@ def draw_floor(pen: Pen, site: Site, floor: Floor) -> None:
     half_m = spot_half_m(site)
     edges = []
     for spot in site.spots.values():
-        if spot.kind is Kind.WAITING:
+        if spot.kind is SpotKind.WAITING:
             edges += [(end, FAINT) for end in outline(spot.pose._replace(yaw=0.0), half_m / 4, 0.01)]
         else:
             edges += [(end, WHITE if spot.is_station else GREY) for end in outline(spot.pose, half_m, 0.01)]

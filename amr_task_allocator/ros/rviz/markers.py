@@ -15,7 +15,7 @@ from amr_task_allocator.ros.rviz.board import DUTY_COLOURS, draw_board, draw_leg
 from amr_task_allocator.ros.rviz.floor import draw_floor, spot_half_m
 from amr_task_allocator.ros.rviz.labels import LabelRoom, half_size_m
 from amr_task_allocator.ros.rviz.pen import Pen, beside, duration, outline, point, shown
-from amr_task_allocator.ros.rviz.routes import Routes
+from amr_task_allocator.ros.rviz.routes import RouteLines
 from amr_task_allocator.ros.rviz.view import text_height_m
 from amr_task_allocator.site.costs import CostTable
 
@@ -43,7 +43,7 @@ class _Scene:
         self.costs = costs
         self._site = costs.site
         self._frame_id = frame_id
-        self._routes = Routes(costs)
+        self._routes = RouteLines(costs)
         self._radius_m = max(self._site.robot.radius_m, 0.15)
         self._text_m = text_height_m(costs.floor.map)
 

@@ -40,7 +40,7 @@ class _Line:
         return [point(pose.x, pose.y, _HEIGHT_M), *self.points[min(nearest + 1, len(self.points) - 1) :]]
 
 
-class Routes:
+class RouteLines:
     def __init__(self, costs: CostTable) -> None:
         self._costs = costs
         self._lines: dict[str, _Line] = {}

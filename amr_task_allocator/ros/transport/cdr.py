@@ -9,6 +9,7 @@ import math
 import struct
 from typing import NamedTuple
 
+from amr_task_allocator.ros.transport.quaternions import yaw_of
 from amr_task_allocator.site.model import Pose
 
 _PREAMBLE = 4  # bytes that name the encoding; alignment counts from their end
@@ -93,10 +94,8 @@ class _Reader:
 
 
 def _flattened(x: float, y: float, _z: float, qx: float, qy: float, qz: float, qw: float) -> Pose | None:
-    sine, cosine = 2 * (qw * qz + qx * qy), qw * qw + qx * qx - qy * qy - qz * qz
-    if abs(x) < _FARTHEST_M and abs(y) < _FARTHEST_M and math.isfinite(sine + cosine):
-        return Pose(x, y, math.atan2(sine, cosine))
-    return None
+    yaw = yaw_of(qx, qy, qz, qw)
+    return Pose(x, y, yaw) if abs(x) < _FARTHEST_M and abs(y) < _FARTHEST_M and math.isfinite(yaw) else None
 
 
 def _usable(pose: Pose | None) -> Pose:

@@ -9,7 +9,7 @@ from amr_task_allocator.dispatch.commands import AskStation
 from amr_task_allocator.dispatch.tasks import State, Task
 from amr_task_allocator.sim.faults.network import Network
 from amr_task_allocator.sim.faults.scenario import Scenario
-from amr_task_allocator.site.model import Kind, Pose
+from amr_task_allocator.site.model import Pose, SpotKind
 
 BY_HAND = "a person's hands"
 
@@ -76,7 +76,7 @@ class Baggage:
 
     def _unload(self, bag_id: str, robot: str, station: str) -> None:
         require(self.whereabouts[bag_id] == robot, f"{robot} unloads bag {bag_id}, which it does not carry")
-        if self._site.spots[station].kind is Kind.PORT:
+        if self._site.spots[station].kind is SpotKind.PORT:
             require(not self._site.lanes or bag_id in self._screened, f"bag {bag_id} reaches {station} unscreened")
             is_cleared = not self._site.screening.verdicts or bag_id in self._cleared
             require(is_cleared, f"bag {bag_id} reaches {station} without being cleared")
@@ -88,7 +88,7 @@ class Baggage:
 
     def _check_claim(self, task: Task) -> None:
         place, counter = self.whereabouts[task.id], task.bag.counter
-        inspection = tuple(self._site.of_kind(Kind.INSPECTION))
+        inspection = tuple(self._site.of_kind(SpotKind.INSPECTION))
         in_transit = (task.robot, task.unloading_at, counter if task.picked_up_s is None else None)
         possible: tuple[str | None, ...] = {
             State.ACCEPTED: (counter,),

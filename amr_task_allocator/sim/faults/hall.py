@@ -13,7 +13,6 @@ from amr_task_allocator.grid.occupancy import FREE, OCCUPIED, OccupancyMap
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.model import (
     BatteryModel,
-    Kind,
     Pose,
     RobotEntry,
     RobotLinks,
@@ -21,6 +20,7 @@ from amr_task_allocator.site.model import (
     Screening,
     Site,
     Spot,
+    SpotKind,
 )
 
 LAYOUTS = 48
@@ -48,13 +48,13 @@ def hall(layout: int) -> Hall:
     floor = Floor(OccupancyMap(cells, 1 / CELLS_PER_M), ROBOT.radius_m)
     has_verdicts, has_batteries, fleet_size = layout % 3 == 0, layout % 5 < 2, rng.randint(1, 5)
     counts = {
-        Kind.COUNTER: rng.randint(1, 3),
-        Kind.LANE: rng.randint(has_verdicts, 2),
-        Kind.PORT: rng.randint(1, 2),
-        Kind.INSPECTION: int(has_verdicts),
-        Kind.CHARGER: rng.randint(1, 2) * has_batteries,
-        Kind.PARKING: fleet_size + rng.randint(0, 1),
-        Kind.WAITING: rng.choice((0, 2, 4)),
+        SpotKind.COUNTER: rng.randint(1, 3),
+        SpotKind.LANE: rng.randint(has_verdicts, 2),
+        SpotKind.PORT: rng.randint(1, 2),
+        SpotKind.INSPECTION: int(has_verdicts),
+        SpotKind.CHARGER: rng.randint(1, 2) * has_batteries,
+        SpotKind.PARKING: fleet_size + rng.randint(0, 1),
+        SpotKind.WAITING: rng.choice((0, 2, 4)),
     }
     places = [Pose(x, y) for x in (1.0, 3.0, 5.0, 7.0, 11.0, 13.0, 15.0, 17.0) for y in (1.0, 11.0)]
     places += [Pose(x, y) for x in (1.0, 17.0) for y in (3.5, 6.0, 8.5)]
@@ -62,12 +62,12 @@ def hall(layout: int) -> Hall:
     spots = {}
     for kind, count in counts.items():
         for number in range(1, count + 1):
-            confirms = kind in (Kind.COUNTER, Kind.PORT, Kind.INSPECTION) and rng.random() < 0.4
+            confirms = kind in (SpotKind.COUNTER, SpotKind.PORT, SpotKind.INSPECTION) and rng.random() < 0.4
             spots[f"{kind.value}{number}"] = Spot(f"{kind.value}{number}", kind, places.pop(), confirms)
     starts = rng.sample([spot.pose for spot in spots.values()], fleet_size)  # some on stations, in the way
     robots = {f"r{n}": RobotEntry(f"r{n}", start, RobotLinks.standard(f"r{n}")) for n, start in enumerate(starts, 1)}
     site = Site(floor, ROBOT, 2.0, spots, robots, Screening(1.0, has_verdicts), BATTERY if has_batteries else None)
-    fenced = rng.choice([spot for spot in spots.values() if spot.is_station and spot.kind is not Kind.CHARGER])
+    fenced = rng.choice([spot for spot in spots.values() if spot.is_station and spot.kind is not SpotKind.CHARGER])
     return Hall(site, CostTable(site), CostTable(site, _fence_off(floor, fenced.pose)))
 
 

@@ -9,14 +9,18 @@ from amr_task_allocator.dispatch.commands import GoTo, Stop
 from amr_task_allocator.dispatch.events import Event, Failure, GoalAnswered, GoalEnded, Outcome, PosesSeen, Stopped
 from amr_task_allocator.sim.faults.hall import WIDTH_M
 from amr_task_allocator.sim.faults.network import Network
-from amr_task_allocator.sim.faults.scenario import Fault, Scenario
+from amr_task_allocator.sim.faults.scenario import RobotFault, Scenario
 from amr_task_allocator.sim.motion.point import PointMotion
 from amr_task_allocator.site.model import Pose
 
-DEAF = {Fault.NO_SERVER, Fault.CUT_OFF, Fault.DEAD}
-UNSEEN = {Fault.MUTE, Fault.CUT_OFF, Fault.DEAD}
-EARLY_ENDS = {Fault.ABORTS: Outcome.ABORTED, Fault.LIES: Outcome.SUCCEEDED, Fault.BABBLES: Outcome.UNKNOWN}
-BLAMES = {Fault.BLAMES_ITSELF: (Failure.ROBOT,), Fault.BLOCKED: (Failure.WAY, Failure.GOAL)}
+DEAF = {RobotFault.NO_SERVER, RobotFault.CUT_OFF, RobotFault.DEAD}
+UNSEEN = {RobotFault.MUTE, RobotFault.CUT_OFF, RobotFault.DEAD}
+EARLY_ENDS = {
+    RobotFault.ABORTS: Outcome.ABORTED,
+    RobotFault.LIES: Outcome.SUCCEEDED,
+    RobotFault.BABBLES: Outcome.UNKNOWN,
+}
+BLAMES = {RobotFault.BLAMES_ITSELF: (Failure.ROBOT,), RobotFault.BLOCKED: (Failure.WAY, Failure.GOAL)}
 LATE_S = 2.0
 
 
@@ -26,7 +30,7 @@ class Robots:
         self.motion = PointMotion(scenario.hall.site, scenario.hall.costs)
         self.goals: dict[str, GoTo] = {}  # running on the robots, whatever the allocator believes
         self.deaf_since_s: dict[str, float] = {}  # from the first command that it missed
-        self._faults: dict[str, Fault] = {}
+        self._faults: dict[str, RobotFault] = {}
         self._orphaned: set[str] = set()  # their goals' sender has crashed
         self._past: deque[tuple[float, dict[str, Pose]]] = deque()
         self._sent_s: dict[str, float] = {}  # the stamp of each robot's newest pose
@@ -43,16 +47,16 @@ class Robots:
         }
         for robot, goal in list(self.goals.items()):
             fault = self._faults.get(robot)
-            if fault in (Fault.NO_SERVER, Fault.DEAD):  # a restarted server has forgotten the goal
+            if fault in (RobotFault.NO_SERVER, RobotFault.DEAD):  # a restarted server has forgotten the goal
                 self.motion.stop(robot)
                 del self.goals[robot]
             elif fault in EARLY_ENDS and has_moved_on and self._rng.random() < 0.5:
                 self._end(robot, EARLY_ENDS[fault])
             elif fault in BLAMES and has_moved_on and self._rng.random() < 0.5:
                 self._end(robot, Outcome.ABORTED, self._rng.choice(BLAMES[fault]))
-            elif fault is Fault.STUCK:
+            elif fault is RobotFault.STUCK:
                 self.motion.stop(robot)
-            elif before.get(robot) is Fault.STUCK:
+            elif before.get(robot) is RobotFault.STUCK:
                 self.motion.go_to(robot, goal.spot.pose)
 
     def report(self, clock_s: float) -> PosesSeen:
@@ -64,12 +68,12 @@ class Robots:
         poses, stamps_s, unlocalised = {}, {}, []
         for robot in self.motion.poses():
             fault = self._faults.get(robot)
-            time_s, true_poses = past[0 if fault is Fault.LATE else -1]
-            if fault is Fault.UNLOCALISED:
+            time_s, true_poses = past[0 if fault is RobotFault.LATE else -1]
+            if fault is RobotFault.UNLOCALISED:
                 unlocalised.append(robot)
             elif fault not in UNSEEN and time_s >= self._sent_s.get(robot, 0.0):
                 x, y, yaw = true_poses[robot]
-                is_false = fault is Fault.MISPLACED or (fault is Fault.FLICKERS and now_s % 2 < 1)
+                is_false = fault is RobotFault.MISPLACED or (fault is RobotFault.FLICKERS and now_s % 2 < 1)
                 (self.misplaced.add if is_false else self.misplaced.discard)(robot)
                 poses[robot] = Pose((x + WIDTH_M / 2) % WIDTH_M, y, yaw) if is_false else true_poses[robot]
                 stamps_s[robot], self._sent_s[robot] = clock_s + time_s, time_s
@@ -83,10 +87,10 @@ class Robots:
             self.deaf_since_s.pop(robot, None)
             self._end(robot, Outcome.CANCELLED)
             self._reply(robot, Stopped(robot, command.stop_id))
-        elif fault is Fault.REJECTS:
+        elif fault is RobotFault.REJECTS:
             self._reply(robot, GoalAnswered(robot, command.goal_id, False))
         else:
-            self._accept(command, is_stuck=fault is Fault.STUCK)
+            self._accept(command, is_stuck=fault is RobotFault.STUCK)
 
     def _accept(self, goal: GoTo, is_stuck: bool) -> None:
         robot = goal.robot

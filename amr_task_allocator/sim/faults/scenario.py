@@ -16,7 +16,7 @@ FAULTS_END_S = 90.0
 OUTAGE_S = 50.0
 
 
-class Fault(Enum):
+class RobotFault(Enum):
     REJECTS = "rejects goals"
     ABORTS = "aborts goals"
     LIES = "reports success early"
@@ -37,7 +37,7 @@ class Fault(Enum):
 @dataclass(frozen=True)
 class Spell:
     robot: str
-    fault: Fault
+    fault: RobotFault
     from_s: float
     until_s: float
 
@@ -87,9 +87,9 @@ def scenario_for(seed: int) -> Scenario:
     for _ in range(rng.randint(0, 2 + 3 * len(place.site.robots))):
         robot, from_s = rng.choice(list(place.site.robots)), when_s() if rng.random() < 0.9 else 0.0
         until_s = min(from_s + rng.choice((1.0, 3.0, 6.0, 15.0, 40.0)), FAULTS_END_S)
-        spells.append(Spell(robot, rng.choice(list(Fault)), from_s, until_s))
+        spells.append(Spell(robot, rng.choice(list(RobotFault)), from_s, until_s))
     if rng.random() < 0.2:  # the wireless network fails, or something that every robot's navigator needs
-        from_s, fault = rng.uniform(0, FAULTS_END_S - OUTAGE_S), rng.choice((Fault.CUT_OFF, Fault.BABBLES))
+        from_s, fault = rng.uniform(0, FAULTS_END_S - OUTAGE_S), rng.choice((RobotFault.CUT_OFF, RobotFault.BABBLES))
         spells += [Spell(robot, fault, from_s, from_s + OUTAGE_S) for robot in place.site.robots]
     happenings = [(when_s(), _happening(rng, place, settings, arrivals)) for _ in range(rng.choice((0, 3, 20)))]
     jumps = [(when_s(), rng.choice((-0.003, -0.5, -60.0, -1000.0, 100.0, 2e4))) for _ in range(rng.choice((0, 0, 3)))]

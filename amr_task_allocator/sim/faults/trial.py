@@ -40,24 +40,24 @@ MOST_STEPS = 20_000
 
 
 @dataclass(frozen=True)
-class Finding:
+class SeedOutcome:
     seed: int
     problem: str  # empty if the seed passed
     tally: Counter[str]  # what happened, to show that the faults bite
 
 
-def run_seed(seed: int, trace: Callable[[str], None] | None = None) -> Finding:
+def run_seed(seed: int, trace: Callable[[str], None] | None = None) -> SeedOutcome:
     trial = _Trial(seed, trace)
     with closing(trial.store):
         try:
             trial.run()
         except Violation as violation:
-            return Finding(seed, f"at {trial.now_s:.1f} s: {violation}", trial.tally)
+            return SeedOutcome(seed, f"at {trial.now_s:.1f} s: {violation}", trial.tally)
         except Exception as error:  # the dispatcher must not raise either
             if trace is not None:
                 raise
-            return Finding(seed, f"at {trial.now_s:.1f} s: {error!r}", trial.tally)
-    return Finding(seed, "", trial.tally)
+            return SeedOutcome(seed, f"at {trial.now_s:.1f} s: {error!r}", trial.tally)
+    return SeedOutcome(seed, "", trial.tally)
 
 
 class _Trial:

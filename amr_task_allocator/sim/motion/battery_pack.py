@@ -6,7 +6,7 @@ from collections.abc import Container
 from itertools import product
 
 from amr_task_allocator.sim.motion.interface import Motion
-from amr_task_allocator.site.model import BatteryModel, Kind, Pose, Site
+from amr_task_allocator.site.model import BatteryModel, Pose, Site, SpotKind
 
 DOCKED_WITHIN_M = 0.5
 
@@ -15,7 +15,7 @@ class BatteryPack:
     def __init__(self, site: Site, battery: BatteryModel, start_level: float = 1.0) -> None:
         self._battery = battery
         self._chargers: dict[tuple[float, float], list[Pose]] = {}  # those in reach of each square metre
-        for spot in site.of_kind(Kind.CHARGER).values():
+        for spot in site.of_kind(SpotKind.CHARGER).values():
             for right, up in product((-1, 0, 1), repeat=2):
                 self._chargers.setdefault((spot.pose.x // 1 + right, spot.pose.y // 1 + up), []).append(spot.pose)
         self._driven_s = dict.fromkeys(site.robots, 0.0)

@@ -13,7 +13,7 @@ from amr_task_allocator.site.config.findings import Findings
 from amr_task_allocator.site.config.placement import check_on_floor, check_overlaps
 from amr_task_allocator.site.config.site_file import Draft, read_draft
 from amr_task_allocator.site.config.waiting import derive_waiting_spots
-from amr_task_allocator.site.model import Kind, Site
+from amr_task_allocator.site.model import Site, SpotKind
 from amr_task_allocator.site.tables.flights import read_flight_table
 from amr_task_allocator.yaml_input import read_yaml
 
@@ -48,7 +48,7 @@ def examine_site(path: str | Path) -> tuple[Site | None, Findings]:
         check_overlaps(draft, draft.radius_m, findings)
     floor = findings.floor = _checked_floor(draft, findings)
     findings.spots += draft.spots.values()
-    ports = draft.listed.get(Kind.PORT)
+    ports = draft.listed.get(SpotKind.PORT)
     flights = findings.attempt(read_flight_table, draft.flights_path, ports) if draft.flights_path and ports else None
     if findings.problems or floor is None or draft.robot is None or draft.handover_s is None:
         findings.problems.sort(key=lambda problem: _line_of(problem, str(path)))

@@ -9,7 +9,7 @@ from amr_task_allocator.limits import MAX_ROBOTS, MAX_SPOTS, MAX_STATIONS
 from amr_task_allocator.site.config.findings import Findings
 from amr_task_allocator.site.config.robot_entries import read_robots
 from amr_task_allocator.site.config.section import Section
-from amr_task_allocator.site.model import BatteryModel, Kind, PassageEntry, RobotEntry, RobotModel, Screening, Spot
+from amr_task_allocator.site.model import BatteryModel, PassageEntry, RobotEntry, RobotModel, Screening, Spot, SpotKind
 from amr_task_allocator.text import quoted
 from amr_task_allocator.yaml_input import YamlMap
 
@@ -21,14 +21,14 @@ _OPTIONAL = (
     *("flights", "passages", "find_passages", "links", "heading_tolerance_rad"),
 )
 _SPOT_SECTIONS = {
-    "counters": Kind.COUNTER,
-    "ports": Kind.PORT,
-    "inspection": Kind.INSPECTION,
-    "chargers": Kind.CHARGER,
-    "parking": Kind.PARKING,
-    "waiting": Kind.WAITING,
+    "counters": SpotKind.COUNTER,
+    "ports": SpotKind.PORT,
+    "inspection": SpotKind.INSPECTION,
+    "chargers": SpotKind.CHARGER,
+    "parking": SpotKind.PARKING,
+    "waiting": SpotKind.WAITING,
 }
-_CAN_CONFIRM = (Kind.COUNTER, Kind.PORT, Kind.INSPECTION)
+_CAN_CONFIRM = (SpotKind.COUNTER, SpotKind.PORT, SpotKind.INSPECTION)
 _HOUR_S = 3600.0
 
 
@@ -43,7 +43,6 @@ class Draft:
     radius_m: float | None = None
     robot: RobotModel | None = None
     handover_s: float | None = None
-    heading_tolerance_rad: float | None = None
     spots: dict[str, Spot] = field(default_factory=dict)
     robots: dict[str, RobotEntry] = field(default_factory=dict)
     screening: Screening = field(default_factory=Screening)
@@ -51,8 +50,9 @@ class Draft:
     passages: list[PassageEntry] = field(default_factory=list)
     find_passages: bool = True
     derive_waiting: bool = True
-    listed: dict[Kind, list[str]] = field(default_factory=dict)  # names of spots, readable or not
+    listed: dict[SpotKind, list[str]] = field(default_factory=dict)  # names of spots, readable or not
     lines: dict[tuple[str, str], str] = field(default_factory=dict)  # (noun, name) -> "file:line"
+    heading_tolerance_rad: float | None = None
 
 
 def read_draft(values: YamlMap, folder: Path, findings: Findings) -> Draft:
@@ -75,7 +75,7 @@ def read_draft(values: YamlMap, folder: Path, findings: Findings) -> Draft:
     for key, kind in _SPOT_SECTIONS.items():
         if section := top.child(key):
             _read_spots(section, kind, draft)
-        if kind is Kind.COUNTER and (screening := top.child("screening")):
+        if kind is SpotKind.COUNTER and (screening := top.child("screening")):
             _read_screening(screening, draft)
     if battery := top.child("battery"):
         draft.battery = _read_battery(battery)
@@ -109,7 +109,7 @@ def _read_robot_model(robot: Section, draft: Draft) -> None:
         draft.robot = RobotModel(draft.radius_m, speed_mps, turn_rate_radps)
 
 
-def _read_spots(section: Section, kind: Kind, draft: Draft) -> None:
+def _read_spots(section: Section, kind: SpotKind, draft: Draft) -> None:
     draft.listed[kind] = list(section.values)
     for name, entry in section.entries(kind.noun):
         entry.expect(["pose"], ["confirm"] if kind in _CAN_CONFIRM else [])
@@ -124,13 +124,13 @@ def _read_spots(section: Section, kind: Kind, draft: Draft) -> None:
 def _read_screening(screening: Section, draft: Draft) -> None:
     blocks = screening.values.values()
     if blocks and all(isinstance(block, YamlMap) and isinstance(block.get("pose"), list) for block in blocks):
-        _read_spots(screening, Kind.LANE, draft)  # the short form: lanes alone, listed as counters are
+        _read_spots(screening, SpotKind.LANE, draft)  # the short form: lanes alone, listed as counters are
         return
     screening.expect(["lanes"], ["duration_s", "verdicts"])
     duration_s = screening.number("duration_s", 0, 3600, "s")
     draft.screening = Screening(Screening.duration_s if duration_s is None else duration_s, screening.flag("verdicts"))
     if lanes := screening.child("lanes"):
-        _read_spots(lanes, Kind.LANE, draft)
+        _read_spots(lanes, SpotKind.LANE, draft)
 
 
 def _read_battery(battery: Section) -> BatteryModel | None:
@@ -162,15 +162,15 @@ def _read_passages(passages: Section, draft: Draft) -> None:
 def _check_fleet_size(top: Section, robots: int, draft: Draft) -> None:
     if not 0 < robots <= MAX_ROBOTS:
         top.problem("robots", f"the site has {robots} robots, but needs from 1 to the limit of {MAX_ROBOTS:,}")
-    elif Kind.PARKING in draft.listed and (places := len(draft.listed[Kind.PARKING])) < robots:
+    elif SpotKind.PARKING in draft.listed and (places := len(draft.listed[SpotKind.PARKING])) < robots:
         top.problem("parking", f"too little parking: {places} for {robots} robots; every robot needs a place")
 
 
 def _check_parts_agree(top: Section, draft: Draft) -> None:
-    for key, kind in (("counters", Kind.COUNTER), ("screening", Kind.LANE), ("ports", Kind.PORT)):
+    for key, kind in (("counters", SpotKind.COUNTER), ("screening", SpotKind.LANE), ("ports", SpotKind.PORT)):
         if draft.listed.get(kind) == []:
             top.problem(key, f"{quoted(key)} needs at least one {kind.noun}")
-    has_inspection, has_chargers = draft.listed.get(Kind.INSPECTION), draft.listed.get(Kind.CHARGER)
+    has_inspection, has_chargers = draft.listed.get(SpotKind.INSPECTION), draft.listed.get(SpotKind.CHARGER)
     if draft.screening.verdicts and not has_inspection:
         top.problem("screening", "verdicts are on, but there is no 'inspection' station for a bag that is not cleared")
     if has_inspection and not draft.screening.verdicts:

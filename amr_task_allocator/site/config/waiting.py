@@ -16,11 +16,16 @@ from scipy.spatial import KDTree
 
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.occupancy import OCCUPIED
-from amr_task_allocator.site.model import Kind, PassageEntry, Pose, Spot
+from amr_task_allocator.site.model import PassageEntry, Pose, Spot, SpotKind
 
 _Points = NDArray[np.float64]
 
-_WANTED = {Kind.LANE: 2, Kind.PORT: 3, Kind.COUNTER: 1, Kind.INSPECTION: 2}  # in the order in which they choose
+_WANTED = {
+    SpotKind.LANE: 2,
+    SpotKind.PORT: 3,
+    SpotKind.COUNTER: 1,
+    SpotKind.INSPECTION: 2,
+}  # in the order in which they choose
 _PASSING_ROOM_M = 0.5  # to spare, when one robot passes another
 _WALL_ROOM_M = 0.25  # between a waiting robot and a wall
 _LATTICE_M = 0.3
@@ -57,7 +62,7 @@ def derive_waiting_spots(
             while name in spots or name in chosen:
                 name += "_"
             yaw = round(math.atan2(station.pose.y - y, station.pose.x - x), 2)
-            chosen[name] = Spot(name, Kind.WAITING, Pose(x, y, yaw))
+            chosen[name] = Spot(name, SpotKind.WAITING, Pose(x, y, yaw))
             rows = slice(*np.searchsorted(ys_m, (y - 2 * survey.spacing_m, y + 2 * survey.spacing_m)))
             drawbacks_m[rows][np.hypot(*(candidates[rows] - (x, y)).T) < survey.spacing_m] = np.inf
     return dict(sorted(chosen.items()))
@@ -170,13 +175,13 @@ class _Survey:
 
 def _trips_to(station: Spot, spots: Sequence[Spot]) -> Iterator[tuple[Spot, float]]:
     """A sample of the spots from which robots come here, each with its share of a bag's trips."""
-    of_kind = {kind: [spot for spot in spots if spot.kind is kind] for kind in Kind}
-    before_port = Kind.LANE if of_kind[Kind.LANE] else Kind.COUNTER
+    of_kind = {kind: [spot for spot in spots if spot.kind is kind] for kind in SpotKind}
+    before_port = SpotKind.LANE if of_kind[SpotKind.LANE] else SpotKind.COUNTER
     shares = {
-        Kind.COUNTER: {Kind.PORT: 0.8, Kind.PARKING: 0.2, Kind.CHARGER: 0.02},
-        Kind.LANE: {Kind.COUNTER: 1.0},
-        Kind.PORT: {before_port: 1.0},
-        Kind.INSPECTION: {before_port: 0.3},
+        SpotKind.COUNTER: {SpotKind.PORT: 0.8, SpotKind.PARKING: 0.2, SpotKind.CHARGER: 0.02},
+        SpotKind.LANE: {SpotKind.COUNTER: 1.0},
+        SpotKind.PORT: {before_port: 1.0},
+        SpotKind.INSPECTION: {before_port: 0.3},
     }[station.kind]
     peers = of_kind[station.kind]
     for kind, share in shares.items():

@@ -12,7 +12,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from amr_task_allocator.site.costs import CostTable
-from amr_task_allocator.site.model import Kind, Pose, Spot
+from amr_task_allocator.site.model import Pose, Spot, SpotKind
 from amr_task_allocator.site.passages.model import Layout, Mouth, Passage, Point
 from amr_task_allocator.site.passages.shapes import Area, Mask, Shapes
 
@@ -92,7 +92,7 @@ class Places:
                 while name in self.chosen or name in self._costs.site.spots:
                     name += "_"
                 yaw = round(math.atan2(mouth.point_m[1] - y, mouth.point_m[0] - x), 2)
-                self.chosen[name] = Spot(name, Kind.WAITING, Pose(x, y, yaw))
+                self.chosen[name] = Spot(name, SpotKind.WAITING, Pose(x, y, yaw))
                 holds.append(self.chosen[name])
                 self._is_left &= np.hypot(*(self._points - (x, y)).T) >= 2 * self.passing_m
         return holds

@@ -23,7 +23,7 @@ OURS = "improved_greedy"
 HOLDS, FAILS, UNSETTLED, NOT_RUN = "holds", "does not hold", "too close to call", "not run"
 
 
-class Finding(NamedTuple):
+class ClaimFinding(NamedTuple):
     claim: str
     reading: str
     figure: str
@@ -131,7 +131,7 @@ _ALLOCATION_TIME: list[tuple[str, str, Test]] = [
 ]
 
 
-def findings(study: Study) -> Iterator[Finding]:
+def findings(study: Study) -> Iterator[ClaimFinding]:
     """Allocation time is judged as the paper measures it, with one search for each bid."""
     for title, measure, costs, claims in (
         ("running time", "running_time_s", "field", _RUNNING_TIME),
@@ -141,4 +141,4 @@ def findings(study: Study) -> Iterator[Finding]:
             for park_first, reading in READINGS.items():
                 curves = _Curves(study, sweep, measure, park_first, costs)
                 figure, verdict = test(curves) if len(curves.steps) > 1 else ("", NOT_RUN)
-                yield Finding(f"{title}: {claim}", reading, figure, verdict)
+                yield ClaimFinding(f"{title}: {claim}", reading, figure, verdict)

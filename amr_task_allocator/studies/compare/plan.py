@@ -54,7 +54,7 @@ def switched_on(switches: Collection[str]) -> Variant:
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     robots: int = 10  # where the fleet is not what is swept
     fleets: tuple[int, ...] = (6, 8, 10, 12, 14)
     counts: tuple[int, ...] = (25, 55, 70, 85, 100)

@@ -20,7 +20,7 @@ from amr_task_allocator.sim.engine import simulate
 from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.site.model import Site
 from amr_task_allocator.studies.bound import running_time_bound_s
-from amr_task_allocator.studies.compare.plan import Plan, Point, Variant
+from amr_task_allocator.studies.compare.plan import Point, StudyPlan, Variant
 
 JOBS_PER_WORKER = 8  # between reports of progress
 
@@ -60,7 +60,7 @@ class Interval(NamedTuple):
 
 
 class Study:
-    def __init__(self, plan: Plan, runs: Iterable[Run]) -> None:
+    def __init__(self, plan: StudyPlan, runs: Iterable[Run]) -> None:
         self.plan, self.runs = plan, sorted(runs)
         self._by_seed: dict[tuple[Point, Variant], list[Run]] = defaultdict(list)
         for run in self.runs:
@@ -74,7 +74,7 @@ class Study:
         return Interval.of(self.values(point, variant, measure))
 
 
-def run_study(site: Site, plan: Plan, jobs: int = 1, on_progress: Callable[[int], object] | None = None) -> Study:
+def run_study(site: Site, plan: StudyPlan, jobs: int = 1, on_progress: Callable[[int], object] | None = None) -> Study:
     """On joblib's active backend; `jobs` is as joblib counts them. `on_progress` hears how many more runs are done."""
     # Workers may share no file with us, and they know the site again by these bytes, so they keep its costs.
     pickled_site = pickle.dumps(site)
@@ -100,7 +100,7 @@ def _site_with(pickled_site: bytes, robots: int) -> Site:
     return with_fleet(pickle.loads(pickled_site), robots)
 
 
-def _run_seed(pickled_site: bytes, plan: Plan, point: Point, variants: list[Variant], seed: int) -> list[Run]:
+def _run_seed(pickled_site: bytes, plan: StudyPlan, point: Point, variants: list[Variant], seed: int) -> list[Run]:
     """Rivals run back to back in one process, so that their allocation times are comparable."""
     site, options = _site_with(pickled_site, point.robots), replace(plan.options, seed=seed)
     arrivals = in_window(site, point.bags, point.window_s, seed)

@@ -15,7 +15,7 @@ from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.sim.engine import costs_of
 from amr_task_allocator.sim.options import Options
 from amr_task_allocator.site.bag import Arrival
-from amr_task_allocator.site.model import Kind, Site
+from amr_task_allocator.site.model import Site, SpotKind
 from amr_task_allocator.site.tables.demand import HOUR_S
 
 SHORTEST_PEAK_S = 60.0
@@ -77,7 +77,7 @@ def cycle_s(site: Site, arrivals: Sequence[Arrival]) -> float:
 
 def _station_loads(site: Site, peaks_per_h: dict[str | None, float], options: Options) -> list[StationLoad]:
     alarm_share = options.alarm_share if site.screening.verdicts else 0.0
-    lanes, inspection = tuple(site.lanes), tuple(site.of_kind(Kind.INSPECTION))
+    lanes, inspection = tuple(site.lanes), tuple(site.of_kind(SpotKind.INSPECTION))
     groups = [
         *((f"counter {name}", (name,), peaks_per_h[name], site.handover_s) for name in site.counters),
         *((f"port {name}", (name,), peaks_per_h[name] * (1 - alarm_share), site.handover_s) for name in site.ports),

@@ -28,7 +28,7 @@ Progress = Callable[[str, int], Callable[[int], object]]  # a trial's motion and
 
 
 @dataclass(frozen=True)
-class Target:
+class WaitTarget:
     """This share of all bags waits no longer than this."""
 
     share: float = 0.95
@@ -44,7 +44,7 @@ class Trial:
 
     robots: int
     motion: str
-    target: Target
+    target: WaitTarget
     results: list[Result]
 
     @cached_property
@@ -113,7 +113,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Sizing:
-    target: Target
+    target: WaitTarget
     load: Load
     fleets: range  # the sizes that could be tried
     trials: list[Trial]  # in the motion asked for, by fleet size
@@ -127,7 +127,7 @@ class Sizing:
 def size_fleet(
     site: Site,
     demands: Sequence[Sequence[Arrival]],
-    target: Target,
+    target: WaitTarget,
     settings: Settings,
     options: Options,
     progress: Progress | None = None,

@@ -15,17 +15,17 @@ from matplotlib.patches import Circle, Patch
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.occupancy import OCCUPIED
-from amr_task_allocator.site.model import Kind, Spot
+from amr_task_allocator.site.model import Spot, SpotKind
 from amr_task_allocator.text import one_line
 
 _COLOURS = {
-    Kind.COUNTER: "#ea780c",
-    Kind.LANE: "#8b5cf6",
-    Kind.PORT: "#22a055",
-    Kind.INSPECTION: "#e0569b",
-    Kind.CHARGER: "#e3c000",
-    Kind.PARKING: "#94a3b8",
-    Kind.WAITING: "#b5d8f7",
+    SpotKind.COUNTER: "#ea780c",
+    SpotKind.LANE: "#8b5cf6",
+    SpotKind.PORT: "#22a055",
+    SpotKind.INSPECTION: "#e0569b",
+    SpotKind.CHARGER: "#e3c000",
+    SpotKind.PARKING: "#94a3b8",
+    SpotKind.WAITING: "#b5d8f7",
 }
 _FLOOR = ("#ffffff", "#e3e8ee", "#475569")  # open, closed to the robot's centre, wall
 _LONG_SIDE_IN, _DPI = 10.0, 120
@@ -64,7 +64,7 @@ def _draw_spot(axes: Axes, spot: Spot, radius_m: float) -> None:
     x, y, yaw = spot.pose
     ahead_x, ahead_y = math.cos(yaw), math.sin(yaw)
     axes.add_patch(Circle((x, y), radius_m, color=_COLOURS[spot.kind]))
-    if spot.kind is Kind.WAITING:
+    if spot.kind is SpotKind.WAITING:
         return
     axes.plot((x, x + radius_m * ahead_x), (y, y + radius_m * ahead_y), color="black", linewidth=1)
     side = -1 if spot.is_station else 1  # the open side: stations face a wall, parked robots the floor

@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
-from amr_task_allocator.site.model import Kind
+from amr_task_allocator.site.model import SpotKind
 from amr_task_allocator.views.report.charts import Chart
 from amr_task_allocator.views.report.figures import RunFigures, Waits, duration
 from amr_task_allocator.views.report.rendering import Markup, render_macro
@@ -76,7 +76,7 @@ def waits_by_counter(figures: RunFigures) -> Markup:
     if figures.waits is None:
         return _NOTHING
     by_counter: defaultdict[str, list[Task]] = defaultdict(list)
-    by_counter.update({spot.name: [] for spot in figures.record.spots if spot.kind is Kind.COUNTER})
+    by_counter.update({spot.name: [] for spot in figures.record.spots if spot.kind is SpotKind.COUNTER})
     for task in figures.tasks:
         by_counter[task.bag.counter].append(task)
     grid = {name: [Waits.of(group) for group in figures.by_period(tasks)] for name, tasks in by_counter.items()}

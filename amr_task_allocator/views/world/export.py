@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, indent, tostring
 from amr_task_allocator.grid.occupancy import OCCUPIED, OccupancyMap
 from amr_task_allocator.grid.rectangles import Rectangle, rectangles
 from amr_task_allocator.site.carrier import Carrier
-from amr_task_allocator.site.model import Kind, Pose, Site
+from amr_task_allocator.site.model import Pose, Site, SpotKind
 from amr_task_allocator.views.world.blocks import find_block, take_cells
 from amr_task_allocator.views.world.hardware import KIND_COLOURS, PLINTH_M, hardware
 from amr_task_allocator.views.world.robot import robot_model
@@ -45,7 +45,7 @@ def world_sdf(site: Site, *, lidars: bool = True) -> str:
     solid = floor_map.cells == OCCUPIED
     spots = []
     for spot in site.spots.values():
-        if spot.kind is Kind.WAITING:
+        if spot.kind is SpotKind.WAITING:
             continue
         block = find_block(floor_map, solid, spot.pose, site.robot.radius_m) if spot.is_station else None
         parts = list(hardware(spot, block, site.robot.radius_m))

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from amr_task_allocator.site.model import Kind, Spot
+from amr_task_allocator.site.model import Spot, SpotKind
 from amr_task_allocator.views.world.blocks import Block
 from amr_task_allocator.views.world.sdf import Colour, box, pose, visual
 
@@ -23,14 +23,14 @@ _RUBBER = (0.08, 0.08, 0.09)
 _STEEL = (0.72, 0.75, 0.78)
 _WHITE = (0.95, 0.95, 0.93)
 _WOOD = (0.78, 0.6, 0.38)
-KIND_COLOURS: dict[Kind, Colour] = {
-    Kind.COUNTER: (0.1, 0.38, 0.8),
-    Kind.LANE: (0.95, 0.75, 0.05),
-    Kind.PORT: (0.1, 0.62, 0.32),
-    Kind.INSPECTION: (0.8, 0.15, 0.15),
-    Kind.CHARGER: (0.1, 0.7, 0.75),
-    Kind.PARKING: _WHITE,
-    Kind.WAITING: (0.42, 0.44, 0.47),
+KIND_COLOURS: dict[SpotKind, Colour] = {
+    SpotKind.COUNTER: (0.1, 0.38, 0.8),
+    SpotKind.LANE: (0.95, 0.75, 0.05),
+    SpotKind.PORT: (0.1, 0.62, 0.32),
+    SpotKind.INSPECTION: (0.8, 0.15, 0.15),
+    SpotKind.CHARGER: (0.1, 0.7, 0.75),
+    SpotKind.PARKING: _WHITE,
+    SpotKind.WAITING: (0.42, 0.44, 0.47),
 }
 
 
@@ -45,7 +45,7 @@ class _Part(NamedTuple):
 
 
 _PARTS = {
-    Kind.COUNTER: (
+    SpotKind.COUNTER: (
         _Part("belt", (0, 1), (0.3, 0.7), (0, 0.05), _RUBBER),
         _Part("belt_guard", (0, 1), (0.24, 0.3), (0, 0.16), _STEEL),
         _Part("desk", (0.15, 1), (0.7, 1), (0, 0.5), _WHITE),
@@ -54,7 +54,7 @@ _PARTS = {
         _Part("sign_post", (0.92, 0.97), (0.08, 0.13), (0, 1.7), _STEEL),
         _Part("sign", (0.9, 0.99), (0.05, 0.95), (1.4, 1.8)),
     ),
-    Kind.LANE: (
+    SpotKind.LANE: (
         _Part("belt", (0, 1), (0.22, 0.78), (0, 0.05), _RUBBER),
         _Part("right_side", (0.2, 0.8), (0, 0.22), (0, 0.75), _WHITE),
         _Part("left_side", (0.2, 0.8), (0.78, 1), (0, 0.75), _WHITE),
@@ -62,18 +62,18 @@ _PARTS = {
         _Part("hood", (0.2, 0.8), (0, 1), (0.75, 1.1), _WHITE),
         _Part("stripe", (0.42, 0.58), (0, 1), (1.1, 1.14)),
     ),
-    Kind.PORT: (
+    SpotKind.PORT: (
         _Part("right_cheek", (0, 1), (0, 0.08), (0, 0.55)),
         _Part("left_cheek", (0, 1), (0.92, 1), (0, 0.55)),
         _Part("mouth", (0.8, 0.98), (0.08, 0.92), (0, 0.9), _RUBBER),
         _Part("hood", (0.6, 1), (0, 1), (0.9, 1.15)),
     ),
-    Kind.INSPECTION: (
+    SpotKind.INSPECTION: (
         _Part("table", (0, 1), (0, 1), (0, 0.3), _STEEL),
         _Part("mat", (0.1, 0.7), (0.2, 0.8), (0.3, 0.32), _RUBBER),
         _Part("screen", (0.9, 1), (0, 1), (0.3, 1.1)),
     ),
-    Kind.CHARGER: (
+    SpotKind.CHARGER: (
         _Part("cabinet", (0.2, 1), (0.15, 0.85), (0, 0.45), _WHITE),
         _Part("lamp", (0.3, 0.9), (0.3, 0.7), (0.45, 0.52)),
     ),
@@ -109,7 +109,7 @@ def hardware(spot: Spot, block: Block | None, radius_m: float) -> Iterator[Eleme
         )
         centre, size = zip(*(((low + high) / 2, high - low) for low, high in spans), strict=True)
         yield piece(part.name, centre, size, part.colour or colour)
-    if spot.kind is Kind.PORT:
+    if spot.kind is SpotKind.PORT:
         run_m, drop_m = 0.8 * block.depth_m, 0.3
         centre = (block.near_m + run_m / 2, (block.right_m + block.left_m) / 2, PLINTH_M + 0.03 + drop_m / 2)
         size = (math.hypot(run_m, drop_m), 0.84 * block.width_m, 0.03)

@@ -7,7 +7,7 @@ import pytest
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.policies.fleet import Duty
 from amr_task_allocator.policies.forecast import Forecast
-from amr_task_allocator.policies.lookahead.plan import Plan
+from amr_task_allocator.policies.lookahead.plan import AssignmentPlan
 from amr_task_allocator.policies.lookahead.policy import Lookahead
 from amr_task_allocator.policies.lookahead.staging import (
     BAGS_AHEAD,
@@ -66,7 +66,7 @@ def test_a_plan_gives_each_robot_one_bag_that_it_can_take(seed):
     robots, bags = rng.integers(1, 6), rng.integers(1, 12)
     bids_s, returns_s = rng.uniform(0, 60, (robots, bags)), rng.uniform(0, 60, (bags, bags))
     bids_s[rng.random(bids_s.shape) < 0.3] = returns_s[0, -1] = math.inf
-    plan = Plan(bids_s, rng.uniform(10, 60, bags), returns_s, rng.uniform(1, 3, bags))
+    plan = AssignmentPlan(bids_s, rng.uniform(10, 60, bags), returns_s, rng.uniform(1, 3, bags))
     plan.improve(pressure=20, is_pinned=np.zeros(bags, bool))
     rows, columns = plan.first_bags
     assert len(set(rows)) == len(set(columns)) == len(rows)

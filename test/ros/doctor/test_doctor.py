@@ -21,8 +21,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
+from amr_task_allocator.ros.doctor import GraphFacts, RobotFacts, findings, map_difference
 from amr_task_allocator.ros.doctor.questions import Questions
-from amr_task_allocator.ros.doctor_findings import GraphFacts, RobotFacts, findings, map_difference
 from amr_task_allocator.ros.transport import interfaces, topics
 from amr_task_allocator.site.model import BatteryModel
 from support.standing_robots import Fleet, stamp

@@ -14,7 +14,7 @@ from amr_task_allocator.dispatch.events import GoalAnswered, GoalEnded, Outcome,
 from amr_task_allocator.ros.nav2.client import MAX_OPEN_REQUESTS, NavigationClient  # noqa: E402
 from amr_task_allocator.ros.nav2.errors import describe_result  # noqa: E402
 from amr_task_allocator.ros.transport.polling import PollingNode  # noqa: E402
-from amr_task_allocator.site.model import Kind, Pose, RobotEntry, RobotLinks, Spot  # noqa: E402
+from amr_task_allocator.site.model import Pose, RobotEntry, RobotLinks, Spot, SpotKind  # noqa: E402
 from support.scripted_robots import ScriptedRobot  # noqa: E402
 
 TARGET = Pose(1.0, 2.0)
@@ -26,7 +26,7 @@ def link(probe):
     probe.executor.add_node(node)
     client = NavigationClient(node, RobotEntry("a", TARGET, RobotLinks.standard("a")), replies.append)
     assert not client.go_to(0, TARGET)
-    robot = ScriptedRobot(probe.node, "a", TARGET, {"C1": Spot("C1", Kind.COUNTER, TARGET)})
+    robot = ScriptedRobot(probe.node, "a", TARGET, {"C1": Spot("C1", SpotKind.COUNTER, TARGET)})
     robot.mode = "hold"
     probe.wait_until(client.is_ready)
     yield client, robot, replies, node

@@ -23,7 +23,7 @@ from amr_task_allocator.dispatch.reservations import Reservations
 from amr_task_allocator.dispatch.robots import Robot
 from amr_task_allocator.dispatch.unserved import Unserved
 from amr_task_allocator.sim.faults.trial import run_seed
-from amr_task_allocator.site.model import Kind
+from amr_task_allocator.site.model import SpotKind
 from support.ros import AMR_FLEET
 
 
@@ -115,7 +115,7 @@ def never_ends_a_rest(patch):
 def ignores_alarms(patch):
     def lenient(site, task):
         stop = screening.next_stop(site, task)
-        return site.spots[task.bag.port] if stop is Kind.INSPECTION and not task.recalled else stop
+        return site.spots[task.bag.port] if stop is SpotKind.INSPECTION and not task.recalled else stop
 
     patch.setattr(errands, "next_stop", lenient)
 

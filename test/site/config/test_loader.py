@@ -6,7 +6,7 @@ from PIL import Image
 
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.site.config.loader import examine_site, load_site
-from amr_task_allocator.site.model import BatteryModel, Kind, Pose, RobotLinks, Screening
+from amr_task_allocator.site.model import BatteryModel, Pose, RobotLinks, Screening, SpotKind
 from support.sites import random_site, site_from_ascii, write_site
 from support.spellings import ENCODINGS, damaged, put
 
@@ -74,7 +74,7 @@ def test_the_minimal_site_is_complete(saved):
     assert (site.robot.radius_m, site.robot.speed_mps, site.handover_s) == (0.35, 1.0, 4.0)
     assert site.counters["C01"].pose == Pose(3.0, 6.0, 1.57)
     assert site.robots["amr01"].links == RobotLinks.standard("amr01")
-    assert site.of_kind(Kind.WAITING)
+    assert site.of_kind(SpotKind.WAITING)
     assert not site.lanes and not site.warnings
 
 
@@ -83,7 +83,7 @@ def test_every_optional_key(saved):
     assert site.screening == Screening(0.0, verdicts=True)
     assert site.battery == BatteryModel(7200, 36_000, 1800, 0.0)
     assert [name for name, spot in site.spots.items() if spot.confirms] == ["I1"]
-    assert list(site.of_kind(Kind.WAITING)) == ["W1"]
+    assert list(site.of_kind(SpotKind.WAITING)) == ["W1"]
     assert (site.passages[0].mouths_m, site.find_passages) == (((4, 4), (5, 4)), False)
     assert site.flights["ZZ1"].closes_daily_s == 6 * 3600
 

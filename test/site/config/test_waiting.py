@@ -6,12 +6,12 @@ import pytest
 from scipy.ndimage import label
 
 from amr_task_allocator.site.config.waiting import derive_waiting_spots
-from amr_task_allocator.site.model import Kind, PassageEntry
+from amr_task_allocator.site.model import PassageEntry, SpotKind
 from support.sites import random_site, shipped_site, site_from_ascii
 
 
 def derived(site, **options):
-    listed = {name: spot for name, spot in site.spots.items() if spot.kind is not Kind.WAITING}
+    listed = {name: spot for name, spot in site.spots.items() if spot.kind is not SpotKind.WAITING}
     return listed, list(derive_waiting_spots(site.floor, listed, **options).values())
 
 
@@ -34,7 +34,7 @@ def test_with_every_waiting_spot_taken_a_robot_still_gets_everywhere(which):
 
 def test_the_island_has_one_by_each_counter_and_more_at_lanes_and_ports_all_off_the_approaches():
     site = shipped_site("island")
-    waiting = site.of_kind(Kind.WAITING)
+    waiting = site.of_kind(SpotKind.WAITING)
     for stations, wanted in ((site.counters, 1), (site.lanes, 2), (site.ports, 3)):
         for name, station in stations.items():
             own = [spot for key, spot in waiting.items() if key.startswith(f"{name}.")]

@@ -16,7 +16,7 @@ from amr_task_allocator.grid.map_file import load_map
 from amr_task_allocator.grid.occupancy import OCCUPIED, OccupancyMap
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.site.carrier import Carrier
-from amr_task_allocator.site.model import Kind, Pose, RobotModel
+from amr_task_allocator.site.model import Pose, RobotModel, SpotKind
 from amr_task_allocator.views.world.export import world_sdf
 from support.sdf import fixed_boxes, mistakes, models, numbers, slice_at
 from support.sites import CONFIG, random_site, shipped_site, site_from_ascii
@@ -133,12 +133,12 @@ def test_each_station_has_its_hardware_on_the_block_that_the_map_shows():
     site = shipped_site("shift")
     world = world_sdf(site)
     parts = {
-        Kind.COUNTER: ({"desk", "belt"}, 2.0 * 1.2),
-        Kind.LANE: ({"hood", "belt"}, 1.2 * 2.4),
-        Kind.PORT: ({"chute"}, 2.4 * 1.4),
-        Kind.INSPECTION: ({"table"}, 1.6 * 1.4),
-        Kind.CHARGER: ({"cabinet"}, 0.6 * 0.3),
-        Kind.PARKING: ({"left_line"}, 0),
+        SpotKind.COUNTER: ({"desk", "belt"}, 2.0 * 1.2),
+        SpotKind.LANE: ({"hood", "belt"}, 1.2 * 2.4),
+        SpotKind.PORT: ({"chute"}, 2.4 * 1.4),
+        SpotKind.INSPECTION: ({"table"}, 1.6 * 1.4),
+        SpotKind.CHARGER: ({"cabinet"}, 0.6 * 0.3),
+        SpotKind.PARKING: ({"left_line"}, 0),
     }
     by_name, solids = models(world), list(fixed_boxes(world, "collision"))
     for kind, (visuals, area_m2) in parts.items():

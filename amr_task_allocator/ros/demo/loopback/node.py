@@ -18,7 +18,7 @@ from rosgraph_msgs.msg import Clock
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_ROBOTS
 from amr_task_allocator.ros.demo.loopback.clock import PacedClock
-from amr_task_allocator.ros.demo.loopback.robot import Fault, LoopbackRobot
+from amr_task_allocator.ros.demo.loopback.robot import LoopbackFault, LoopbackRobot
 from amr_task_allocator.ros.node.parameters.table import Spec
 from amr_task_allocator.ros.transport.base_node import StateFeed, declare, running_node, tick_until
 from amr_task_allocator.ros.transport.polling import PollingNode
@@ -39,7 +39,9 @@ PARAMETERS = (
     Spec("odom_rate_hz", 10.0, "Each robot's odometry rate, in simulated time.", (0.1, 100)),
     Spec("battery_level", 1.0, "Each battery's charge at the start, where the site has batteries.", (0, 1)),
 )
-FAULTS = Spec("faults", "", f"Faults to inject, like 'amr02=abort,amr05=stuck'; can change live: {', '.join(Fault)}.")
+FAULTS = Spec(
+    "faults", "", f"Faults to inject, like 'amr02=abort,amr05=stuck'; can change live: {', '.join(LoopbackFault)}."
+)
 _SLOWEST_TICK_S, _FASTEST_TICK_S = 0.05, 0.01  # of wall time
 _FEEDBACK_PERIOD_S = 0.05  # as Nav2 under config/nav2.yaml, in real time
 _FEEDBACK_ROBOTS = 10  # a larger fleet shares the feedback of so many, to spare the processor
@@ -57,7 +59,7 @@ class LoopbackFleet:
         self._feedback_period_s = _FEEDBACK_PERIOD_S * thinning
         self._robots = {name: LoopbackRobot(node, site, name, self._motion) for name in site.robots}
         self._batteries = BatteryPack(site, site.battery, values["battery_level"]) if site.battery else None
-        self._faults: dict[str, Fault] = {}
+        self._faults: dict[str, LoopbackFault] = {}
         self._paced = PacedClock(self._speedup, values["max_lead_s"]) if values["clock"] else None
         # Stamps in wall time would show speeds that no robot has, and the allocator would call the robots lost.
         self._outruns_the_clock = self._speedup > 1 and self._paced is None
@@ -65,6 +67,7 @@ class LoopbackFleet:
             self._states = StateFeed(node)
             self._clock_out = node.create_publisher(Clock, "/clock", 1)
         self._now_s = self._odom_due_s = self._feedback_due_s = 0.0
+        self._feedback_sent_s: dict[str, float] = {}
         self._odom_wall_s = -math.inf
         self._outer_s = self._read_outer_clock()
         descriptor = ParameterDescriptor(description=FAULTS.description, dynamic_typing=True)
@@ -89,8 +92,10 @@ class LoopbackFleet:
             self._feedback_due_s = max(self._feedback_due_s + self._feedback_period_s, self._now_s)
         for name, pose in self._motion.poses().items():
             if feedback_due or name in self._motion.recovering:
-                self._robots[name].send_feedback(pose, stamp)
-            self._robots[name].report(pose, Time().to_msg() if self._outruns_the_clock else stamp, odometry_due)
+                self._robots[name].send_feedback(pose, stamp, self._now_s - self._feedback_sent_s.get(name, 0.0))
+                self._feedback_sent_s[name] = self._now_s
+            odometry_stamp = Time().to_msg() if self._outruns_the_clock else stamp
+            self._robots[name].report(pose, odometry_stamp, self._now_s, odometry_due)
         if self._batteries and self._now_s >= self._batteries.updated_s + _BATTERY_PERIOD_S:
             self._batteries.update(self._now_s, self._motion)
             for name, level in self._batteries.levels.items():
@@ -113,7 +118,7 @@ class LoopbackFleet:
 
     def _apply_fault(self, name: str) -> None:
         is_flat = self._batteries is not None and self._batteries.levels[name] == 0
-        self._robots[name].set_fault(self._faults.get(name, Fault.STUCK if is_flat else Fault.NONE))
+        self._robots[name].set_fault(self._faults.get(name, LoopbackFault.STUCK if is_flat else LoopbackFault.NONE))
 
     def _set_faults(self, value: object) -> None:
         faults = {}
@@ -122,9 +127,11 @@ class LoopbackFleet:
             name, _, word = map(str.strip, entry.partition("="))
             if name not in self._robots:
                 raise InputError(f"faults: there is no robot {quoted(name)}{did_you_mean(name, self._robots)}")
-            if word not in list(Fault):
-                raise InputError(f"faults: write {name}=FAULT, with one of {', '.join(Fault)}; not {quoted(entry)}")
-            faults[name] = Fault(word)
+            if word not in list(LoopbackFault):
+                raise InputError(
+                    f"faults: write {name}=FAULT, with one of {', '.join(LoopbackFault)}; not {quoted(entry)}"
+                )
+            faults[name] = LoopbackFault(word)
         self._faults = faults
         for name in self._robots:
             self._apply_fault(name)
