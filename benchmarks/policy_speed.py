@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from rows import Row
 
-from amr_task_allocator.dispatch.estimates import Estimates
-from amr_task_allocator.dispatch.robots import Robot
+from amr_task_allocator.dispatch.assignment.estimates import Estimates
+from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.policies.fleet import Duty, FleetView, TaskRequest
 from amr_task_allocator.policies.improved_greedy import ImprovedGreedy

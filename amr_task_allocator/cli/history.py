@@ -35,11 +35,13 @@ def run(args: argparse.Namespace) -> int:
         raise JobFailed(f"{path}: there is no bag {quoted(args.id)}{hint}")
     latest = history.task or history.events[-1]
     data = {"id": args.id, "state": latest.state.value, "robot": latest.robot, "reason": latest.reason}
+    data["code"] = latest.code.value
     if history.task:
         details = dataclasses.asdict(history.task)
         data = {**details.pop("bag"), **details, **data}
     events = [
         {"time": e.time_s, "state": e.state.value, "robot": e.robot, "reason": e.reason, "at_risk": e.at_risk}
+        | {"code": e.code.value}
         for e in history.events
     ]
     emit(args, {**data, "events": events}, "\n".join(map(one_line, _story(args.id, history))))

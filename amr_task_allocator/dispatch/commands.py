@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from amr_task_allocator.dispatch.events import Action
+from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.saved import Changes
 from amr_task_allocator.dispatch.tasks import State
 from amr_task_allocator.site.model import Spot
@@ -38,6 +39,7 @@ class TaskChanged:
     time_s: float
     at_risk: bool = False
     repeat: bool = False  # only an answer to a repeated task: nothing changed
+    code: Code = Code.NONE  # of `reason`
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,13 @@
 """The state machine that the node, the simulator and recovery all drive: events and the time in, commands out.
 
-It has no clock, thread, file or ROS. Each step applies the events, checks the deadlines, and then works out from
-the state alone what every robot should be doing, so that no lost message can leave one forgotten.
+It has no clock, thread, file or ROS. A step has three parts:
+
+1. Apply the events. A robot that an event changes is due, and so is one with a deadline that has passed.
+2. Check the due robots' health and hand-overs, then the stations, and let the policy allocate if work has changed.
+3. Work out from the state alone where each due robot should be going, and send the goals that differ.
+
+Goals follow from state, so a lost message or a restart needs no path of its own. A robot that is not due would be told
+nothing new. The tests check this against a dispatcher that looks at every robot in every step.
 """
 
 from __future__ import annotations
@@ -10,27 +16,31 @@ import math
 from contextlib import AbstractContextManager, nullcontext
 
 from amr_task_allocator.dispatch import events as ev
-from amr_task_allocator.dispatch.allocation import Allocation
-from amr_task_allocator.dispatch.batteries import Batteries
+from amr_task_allocator.dispatch.alarms import Alarms
+from amr_task_allocator.dispatch.assignment.allocation import Allocation
+from amr_task_allocator.dispatch.assignment.missions import Missions
+from amr_task_allocator.dispatch.bags.intake import Intake
+from amr_task_allocator.dispatch.bags.screening import note_verdict
+from amr_task_allocator.dispatch.bags.store import TaskStore
+from amr_task_allocator.dispatch.bags.unserved import Unserved
+from amr_task_allocator.dispatch.bags.urgency import Urgency
 from amr_task_allocator.dispatch.commands import Step
+from amr_task_allocator.dispatch.context import TIME_TOLERANCE_S, DispatchContext
 from amr_task_allocator.dispatch.describe import describe
-from amr_task_allocator.dispatch.handovers import Handovers, HandoverTime
-from amr_task_allocator.dispatch.health import Health
-from amr_task_allocator.dispatch.intake import Intake
-from amr_task_allocator.dispatch.island import Island
-from amr_task_allocator.dispatch.ledger import Ledger
+from amr_task_allocator.dispatch.fleet.charging import Charging
+from amr_task_allocator.dispatch.fleet.handovers import Handovers, HandoverTime
+from amr_task_allocator.dispatch.fleet.health import Health
+from amr_task_allocator.dispatch.fleet.localisation import Localisation
+from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.operators import Operators
-from amr_task_allocator.dispatch.positions import Positions
+from amr_task_allocator.dispatch.reasons import Code, Reason
 from amr_task_allocator.dispatch.recovery import restore
 from amr_task_allocator.dispatch.saved import SavedState
-from amr_task_allocator.dispatch.screening import note_verdict
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.dispatch.snapshot import Snapshot
-from amr_task_allocator.dispatch.stations import Stations
-from amr_task_allocator.dispatch.traffic import Traffic
-from amr_task_allocator.dispatch.unserved import Unserved
-from amr_task_allocator.dispatch.urgency import Urgency
-from amr_task_allocator.policies.forecast import Forecast
+from amr_task_allocator.dispatch.traffic.blockages import Blockages
+from amr_task_allocator.dispatch.traffic.stations import Stations
+from amr_task_allocator.dispatch.traffic.traffic import Traffic
 from amr_task_allocator.site.costs import CostTable
 
 
@@ -45,138 +55,167 @@ class Dispatcher:
         exclusive_spots: bool = True,
         handover_time: HandoverTime | None = None,
         stopwatch: AbstractContextManager[object] | None = None,
+        survives_policy_errors: bool = False,
     ) -> None:
-        """A step forward of more than `longest_step_s` is a clock jump. The last three arguments serve simulations:
-        whether robots take up room, hand-over times that vary, and a timer to run round each allocation.
+        """
+        Args:
+            longest_step_s: A step forward of more than this is a jump of the clock.
+            exclusive_spots: Whether robots take up room. Only simulations turn this off.
+            handover_time: For simulations in which hand-over times vary.
+            stopwatch: Entered round each allocation, to time it.
+            survives_policy_errors: If a user's policy fails, raise an alarm and go on with the default policy.
+                Otherwise `handle` raises PolicyError.
         """
         self._saved = saved or SavedState()
-        self._island = island = Island(costs, settings, longest_step_s, exclusive_spots)
-        self._ledger = ledger = Ledger(island)
-        self._positions = Positions(island)
-        self._urgency = Urgency(island, ledger)
-        self._intake = Intake(island, ledger, self._urgency)
-        self._health = Health(island, ledger, self._positions)
-        self._goals = self._health.goals
-        self._handovers = Handovers(island, ledger, handover_time)
-        self._stations = Stations(island, ledger)
-        self._batteries = None if costs.site.battery is None else Batteries(island, ledger, costs.site.battery)
-        self._operators = Operators(island, ledger, self._urgency, self._positions)
-        self._traffic = Traffic(island, ledger, self._goals, self._handovers, self._positions)
-        self._unserved = Unserved(island, ledger)
-        self._allocation = Allocation(island, ledger, stopwatch or nullcontext())
+        self._context = context = DispatchContext(costs, settings, longest_step_s, exclusive_spots)
+        self._tasks = tasks = TaskStore(context)
+        self._urgency = Urgency(context, tasks)
+        self._intake = Intake(context, tasks, self._urgency)
+        self._unserved = Unserved(context, tasks)
+        self._localisation = localisation = Localisation(context)
+        self._blockages = blockages = Blockages(context, tasks)
+        self._health = Health(context, tasks, localisation, blockages)
+        self._navigation = self._health.navigation
+        self._handovers = Handovers(context, tasks, handover_time)
+        self._charging = None if costs.site.battery is None else Charging(context, tasks, costs.site.battery)
+        self._stations = Stations(context, tasks, blockages)
+        self._missions = Missions(context, tasks, self._stations)
+        self._traffic = Traffic(context, tasks, self._missions, self._navigation, self._handovers, localisation)
+        self._jams = self._traffic.right_of_way.jams
+        self._allocation = Allocation(context, tasks, stopwatch or nullcontext(), survives_policy_errors)
+        self._operators = Operators(context, tasks, self._urgency, localisation, self._health, blockages)
+        self._alarms = Alarms(context, tasks, self._stations, blockages, self._jams, self._handovers, self._allocation)
+        self._busy: set[Robot] = set()
+        self._queueing: dict[Robot, str] = {}
 
     @property
     def costs(self) -> CostTable:
-        return self._island.costs
+        return self._context.costs
 
     @property
     def settings(self) -> Settings:
-        return self._island.settings
+        return self._context.settings
 
     @property
     def open_bags(self) -> int:
-        return len(self._ledger.open)
+        return len(self._tasks.open)
 
     def handle(self, now_s: float, *events: ev.Event) -> Step:
         """With no events, this is a tick."""
-        island = self._island
-        is_first = not island.clock.started
-        island.begin_step(now_s)
+        context, agenda = self._context, self._context.agenda
+        is_first = not context.clock.started
+        context.begin_step(now_s)
         if is_first:
             self._start()
-        self._ledger.prune()
+        self._tasks.prune()
         for event in events:
             self._apply(event)
-        for robot in island.fleet:
+        agenda.end_of_events()
+        for robot in agenda.each_due():
             self._health.watch(robot)
-            if robot.handover is not None:
+            if robot.mission.handover is not None:
                 self._handovers.watch(robot)
-            if island.exclusive_spots:
-                self._positions.update_cover(robot)
-        if island.starting:
-            waited = island.is_due(island.started_s + island.settings.goal_response_timeout_s)
-            island.starting = not waited and not all(robot.in_touch for robot in island.fleet)
+            if context.exclusive_spots:
+                self._localisation.update_occupied_spots(robot)
+        context.review_start()
         self._stations.review()
-        self._health.blockages.review()
+        self._blockages.review()
         self._urgency.review()
-        if self._batteries is not None:
-            self._batteries.review()
+        if self._charging is not None:
+            self._charging.review()
         self._allocation.run()
         self._unserved.review()
         self._traffic.direct()
-        if island.work_changed and not island.halted:
-            island.wake_s = island.now_s
-        return island.step
+        for robot in agenda.due:
+            self._schedule(robot)
+            self._note_workload(robot)
+        self._allocation.bidders.end_step()
+        return context.step
 
     def next_wake_s(self) -> float:
         """When something next falls due. Silence and lack of progress are found on whichever step comes."""
-        return self._island.clock.to_stamp_s(self._island.wake_s)
+        context = self._context
+        wake_s = min(
+            context.agenda.next_wake_s(),
+            context.starts_by_s,
+            self._allocation.wake_s,
+            self._blockages.wake_s,
+            self._urgency.wake_s,
+            self._unserved.wake_s,
+            self._jams.wake_s if self._jams.pairs else math.inf,
+        )
+        return context.clock.to_stamp_s(wake_s)
 
     def snapshot(self) -> Snapshot:
-        gates = self._traffic.gates
-        return describe(self._island, self._ledger, self._stations.cut_off, gates.status() if gates else ())
+        passages = self._traffic.gates.status() if self._traffic.gates else ()
+        return describe(self._context, self._tasks, self._stations.cut_off, passages, self._alarms.raised())
 
     def workload(self) -> tuple[int, list[str]]:
         """How many robots have work, and the station of each that stands in a queue."""
-        busy = [robot for robot in self._island.fleet if robot.load is not None or robot.queue]
-        queueing = [robot.errand.name for robot in busy if robot.errand and robot.at and robot.at is not robot.errand]
-        return len(busy), queueing
+        return len(self._busy), list(self._queueing.values())
+
+    def _schedule(self, robot: Robot) -> None:
+        """Have the robot be due again at its next deadline."""
+        navigation, now_s, wake_s = self._navigation, self._context.now_s, math.inf
+        check_s = min(self._localisation.silent_from_s(robot), navigation.check_s(robot), self._missions.check_s(robot))
+        for time_s in (navigation.wake_s(robot), self._health.wake_s(robot), self._handovers.wake_s(robot)):
+            if time_s <= now_s + TIME_TOLERANCE_S:  # it has passed, and now the robot's next pose is awaited
+                check_s = now_s
+            elif time_s < wake_s:
+                wake_s = time_s
+        self._context.agenda.schedule(robot, wake_s, check_s)
+
+    def _note_workload(self, robot: Robot) -> None:
+        self._queueing.pop(robot, None)
+        if not robot.has_work:
+            self._busy.discard(robot)
+            return
+        self._busy.add(robot)
+        station, at = robot.mission.target_station, robot.location.at
+        if station is not None and at is not None and at is not station:
+            self._queueing[robot] = station.name
 
     def _start(self) -> None:
-        island = self._island
-        island.started_s = island.now_s
-        island.forecast = Forecast(island.site.counters, island.settings.forecast_window_s, island.now_s)
-        restore(self._saved, island, self._ledger, self._urgency, self._positions)
+        self._context.start()
+        restore(self._saved, self._context, self._tasks, self._urgency, self._localisation, self._health)
         self._saved = SavedState()
-        for robot in island.fleet:
-            self._goals.stop(robot)  # cancels goals left running, and shows that its action server is alive
+        for robot in self._context.fleet:
+            self._navigation.stop(robot)  # cancels goals left running, and shows that its action server is alive
 
     def _apply(self, event: ev.Event) -> None:
         match event:
             case ev.PosesSeen():
-                self._positions.seen(event)
-            case ev.GoalAnswered():
-                self._goals.answered(event)
-            case ev.Recovering():
-                self._goals.recovering(event)
-            case ev.GoalEnded():
-                self._goals.ended(event)
+                self._localisation.hear(event)
+            case ev.GoalAnswered() | ev.Recovering() | ev.GoalEnded():
+                self._navigation.hear(event)
             case ev.Stopped():
-                self._goals.stopped(event)
+                self._navigation.hear_stopped(event)
             case ev.BagSubmitted():
                 self._intake.submit(event.bag)
             case ev.BagAmended():
                 self._intake.amend(event.bag)
             case ev.BagRefused():
-                self._intake.refuse(event.id, event.reason)
+                self._intake.refuse(event.id, Reason(Code.INVALID_TASK, event.reason))
             case ev.HandoverConfirmed():
-                self._handovers.confirmed(event)
+                self._handovers.hear(event)
             case ev.VerdictGiven():
-                note_verdict(self._island, self._ledger, event)
-            case ev.BatteriesSeen() if self._batteries is not None:
-                self._batteries.seen(event.levels)
-                self._batteries.unreadable(event.unreadable)
-            case ev.Order():
+                note_verdict(self._context, self._tasks, event)
+            case ev.BatteriesSeen() if self._charging is not None:
+                self._charging.hear(event)
+            case ev.OperatorCommand():
                 self._operators.obey(event)
             case ev.FloorChanged():
                 self._change_floor(event.costs)
             case ev.SettingsChanged():
-                self._change_settings(event.settings)
+                self._context.change_settings(event.settings)
+                self._allocation.choose_policy()
+                self._stations.survey()
 
     def _change_floor(self, costs: CostTable) -> None:
-        island = self._island
-        island.costs = costs
-        for robot in island.fleet:
-            if robot.pose is not None:
-                self._positions.place(robot, robot.pose)
-        island.renew_estimates(island.estimates.out_of_use)
+        context = self._context
+        context.change_floor(costs)
+        for robot in context.fleet:
+            if robot.location.pose is not None:
+                self._localisation.place(robot, robot.location.pose)
         self._stations.survey()
         self._traffic.survey()
-
-    def _change_settings(self, settings: Settings) -> None:
-        self._island.settings = settings
-        for robot in self._island.fleet:
-            self._island.neighbours.move(robot, robot.pose)
-        self._island.forecast.window_s = settings.forecast_window_s
-        self._allocation.choose_policy()
-        self._stations.survey()

@@ -104,7 +104,7 @@ class Stopped:
     stop_id: int
 
 
-class Action(str, Enum):
+class HandoverAction(str, Enum):
     LOAD = "load"
     SCREEN = "screen"
     UNLOAD = "unload"
@@ -114,7 +114,7 @@ class Action(str, Enum):
 class HandoverConfirmed:
     station: str
     id: str
-    action: Action
+    action: HandoverAction
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,7 +123,7 @@ class VerdictGiven:
     cleared: bool
 
 
-class Verb(str, Enum):
+class OperatorAction(str, Enum):
     CANCEL = "cancel"  # target: a bag
     RESOLVE = "resolve"  # target: a bag; with a Resolution
     WITHDRAW = "withdraw"  # target: a robot, taken out of service
@@ -144,10 +144,10 @@ class Resolution(str, Enum):
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
+class OperatorCommand:
     """An operator's order. The step holds one Answer for each, in order."""
 
-    verb: Verb
+    verb: OperatorAction
     target: str = ""
     resolution: Resolution | None = None
 
@@ -174,7 +174,12 @@ Event = (
     | Stopped
     | HandoverConfirmed
     | VerdictGiven
-    | Order
+    | OperatorCommand
     | FloorChanged
     | SettingsChanged
 )
+
+# The released names.
+Action = HandoverAction
+Order = OperatorCommand
+Verb = OperatorAction

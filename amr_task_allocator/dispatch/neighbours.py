@@ -1,32 +1,38 @@
-"""Finding the robots near a point, in a time that does not grow with the fleet."""
+"""Finding what is near a point, in a time that does not grow with the floor."""
 
 from __future__ import annotations
 
-from collections import defaultdict
+import math
+from typing import Generic, TypeVar
 
-from amr_task_allocator.dispatch.robots import Robot
 from amr_task_allocator.site.model import Pose
 
 TILE_M = 8.0
+T = TypeVar("T")
 
 
-class Neighbours:
+class Neighbours(Generic[T]):
     def __init__(self) -> None:
-        self._tiles: dict[tuple[int, int], dict[Robot, Pose]] = defaultdict(dict)
-        self._tile_of: dict[Robot, tuple[int, int]] = {}
+        self._tiles: dict[tuple[int, int], dict[T, Pose]] = {}
+        self._tile_of: dict[T, tuple[int, int]] = {}
 
-    def move(self, robot: Robot, pose: Pose | None) -> None:
-        if (tile := self._tile_of.pop(robot, None)) is not None:
-            del self._tiles[tile][robot]
+    def move(self, thing: T, pose: Pose | None) -> None:
+        """None removes it."""
+        if (tile := self._tile_of.pop(thing, None)) is not None:
+            del self._tiles[tile][thing]
             if not self._tiles[tile]:
                 del self._tiles[tile]
         if pose is not None:
-            tile = self._tile_of[robot] = int(pose.x // TILE_M), int(pose.y // TILE_M)
-            self._tiles[tile][robot] = pose
+            tile = self._tile_of[thing] = int(pose.x // TILE_M), int(pose.y // TILE_M)
+            self._tiles.setdefault(tile, {})[thing] = pose
 
-    def within(self, centre: Pose, radius_m: float) -> list[tuple[Robot, Pose]]:
-        """In the fleet's order, so that runs can be repeated."""
-        columns, rows = (range(int((at - radius_m) // TILE_M), int((at + radius_m) // TILE_M) + 1) for at in centre[:2])
-        tiles = (self._tiles.get((column, row)) for column in columns for row in rows)
-        found = [entry for tile in tiles if tile for entry in tile.items() if centre.distance_m(entry[1]) <= radius_m]
-        return sorted(found, key=lambda entry: entry[0].index)
+    def within(self, centre: Pose, radius_m: float) -> list[T]:
+        x, y, _ = centre
+        return [
+            thing
+            for column in range(int((x - radius_m) // TILE_M), int((x + radius_m) // TILE_M) + 1)
+            for row in range(int((y - radius_m) // TILE_M), int((y + radius_m) // TILE_M) + 1)
+            if (tile := self._tiles.get((column, row)))
+            for thing, pose in tile.items()
+            if math.hypot(pose[0] - x, pose[1] - y) <= radius_m
+        ]

@@ -2,46 +2,50 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-from amr_task_allocator.dispatch.island import Island
-from amr_task_allocator.dispatch.ledger import Ledger
-from amr_task_allocator.dispatch.positions import Positions
+from amr_task_allocator.dispatch.bags.store import TaskStore
+from amr_task_allocator.dispatch.bags.urgency import Urgency
+from amr_task_allocator.dispatch.context import DispatchContext
+from amr_task_allocator.dispatch.fleet.health import Health
+from amr_task_allocator.dispatch.fleet.localisation import Localisation
 from amr_task_allocator.dispatch.saved import SavedState
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
-from amr_task_allocator.dispatch.urgency import Urgency
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, Task
 
 
-def restore(saved: SavedState, island: Island, ledger: Ledger, urgency: Urgency, positions: Positions) -> None:
+def restore(
+    saved: SavedState,
+    context: DispatchContext,
+    tasks: TaskStore,
+    urgency: Urgency,
+    localisation: Localisation,
+    health: Health,
+) -> None:
     """Bags stay with their robots. Everything else about a robot is learnt from it afresh."""
-    closed = saved.switches.closed_stations.intersection(island.costs.fields)
-    island.switches = replace(saved.switches, closed_stations=closed)
-    for name, robot in island.robots.items():
-        robot.in_service = name not in saved.switches.withdrawn_robots
-        if name in saved.last_poses and name not in saved.switches.towed_robots:
-            positions.place(robot, saved.last_poses[name])
-        if name in saved.switches.lost_robots:
-            positions.doubts.begin(robot, gap_s=0.0)
+    overrides = saved.switches
+    context.restore_overrides(overrides)
+    for name, robot in context.robots.items():
+        health.set_in_service(robot, name not in overrides.withdrawn_robots)
+        if name in saved.last_poses and name not in overrides.towed_robots:
+            localisation.place(robot, saved.last_poses[name])
+        if name in overrides.lost_robots:
+            localisation.begin_doubt(robot, gap_s=0.0)
     ended = [task for task in saved.tasks if task.state in FINAL_STATES]
     for task in sorted(ended, key=lambda task: task.ended_s or 0.0):
-        ledger.counts[State.ACCEPTED] += 1
-        ledger.file(task, island.clock.to_steady_s(task.ended_s or 0.0))
+        tasks.restore(task)
     for task in saved.tasks:
-        arrived_s = island.clock.to_steady_s(task.arrived_s)
-        if task.arrived_s <= island.clock.stamp_s:
-            island.forecast.note(task.bag.counter, arrived_s)
+        if task.arrived_s <= context.clock.stamp_s:
+            context.forecast.note(task.bag.counter, context.clock.to_steady_s(task.arrived_s))
         if task.state not in FINAL_STATES:
-            ledger.enter(task, arrived_s)
+            tasks.restore(task)
             urgency.rank(task)
-            _put_back(task, island, ledger)
+            _put_back(task, context, tasks)
 
 
-def _put_back(task: Task, island: Island, ledger: Ledger) -> None:
-    robot = island.robots.get(task.robot or "")
+def _put_back(task: Task, context: DispatchContext, tasks: TaskStore) -> None:
+    robot = context.robots.get(task.robot or "")
     if task.reached_s is not None:
         assert robot is not None, "the journal does not open on a site that lacks a laden robot"
-        robot.load = task
-    elif robot is not None and robot.in_service:
-        ledger.enqueue(task, robot, by_urgency=True)
+        tasks.put_aboard(task, robot)
+    elif robot is not None and robot.condition.in_service:
+        tasks.assign(task, robot, by_urgency=True)
     else:
-        ledger.offer(task, quietly=True)
+        tasks.add_pending(task, quietly=True)

@@ -9,7 +9,7 @@ from amr_task_allocator.site.model import Pose
 
 
 @dataclass(frozen=True, slots=True)
-class Switches:
+class OperatorOverrides:
     """What operators have ordered."""
 
     paused: bool = False
@@ -19,6 +19,9 @@ class Switches:
     lost_robots: frozenset[str] = frozenset()  # what they report is doubted, until it fits or an operator accepts it
 
 
+Switches = OperatorOverrides  # the released name
+
+
 @dataclass(slots=True)
 class Changes:
     """What one step changed. The tasks are live objects: copy or store them before the next step."""
@@ -26,7 +29,7 @@ class Changes:
     forgotten: list[str] = field(default_factory=list)  # ids to prune; apply these first, as an id may be reused
     tasks: dict[str, Task] = field(default_factory=dict)
     last_poses: dict[str, Pose] = field(default_factory=dict)  # where robots came to rest or fell silent
-    switches: Switches | None = None
+    switches: OperatorOverrides | None = None
 
     def __bool__(self) -> bool:
         return bool(self.forgotten or self.tasks or self.last_poses or self.switches)
@@ -36,4 +39,4 @@ class Changes:
 class SavedState:
     tasks: list[Task] = field(default_factory=list)  # in order of arrival
     last_poses: dict[str, Pose] = field(default_factory=dict)
-    switches: Switches = Switches()
+    switches: OperatorOverrides = OperatorOverrides()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.tasks import State
 from amr_task_allocator.site.model import Pose
 
@@ -22,6 +23,7 @@ class RobotStatus:
     in_service: bool
     battery: float | None
     silent_s: float | None  # since its last pose
+    charge_state: str = "unknown"  # or ok, low, charging or topping_up
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +39,17 @@ class BagStatus:
     priority: int
     closes_s: float | None
     at_risk: bool
+    code: Code = Code.NONE  # of `reason`
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """Something that needs a person now."""
+
+    code: Code
+    subject: str  # the robot, station or bag; for a pair of robots, both names with a comma and a space between
+    text: str
+    since_s: float  # when it was first shown, on the driver's clock
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,5 +92,6 @@ class Snapshot:
     closed_stations: tuple[str, ...]
     cut_off_stations: tuple[str, ...]
     passages: tuple[PassageStatus, ...]
-    alarms: tuple[str, ...]  # whatever needs a person now
+    alarms: tuple[str, ...]  # the texts of `alarm_details`
     figures: Figures
+    alarm_details: tuple[Alarm, ...] = ()

@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import Enum
 
+from amr_task_allocator.dispatch.reasons import Code
+from amr_task_allocator.dispatch.state_machine import StateMachine
 from amr_task_allocator.site.bag import Bag
 
 
-class State(str, Enum):
+class TaskState(str, Enum):
     ACCEPTED = "accepted"
     ASSIGNED = "assigned"
     PICKED_UP = "picked_up"
@@ -21,7 +23,27 @@ class State(str, Enum):
     STRANDED = "stranded"
 
 
+State = TaskState  # the released name
 FINAL_STATES = frozenset({State.DELIVERED, State.DIVERTED, State.REJECTED, State.FAILED, State.CANCELLED})
+
+_ABOARD = (State.PICKED_UP, State.SCREENED, State.STRANDED)
+TASK_STATES = StateMachine(
+    "task",
+    State.ACCEPTED,
+    ([State.ACCEPTED], "awarded to a robot", State.ASSIGNED),
+    ([State.ASSIGNED], "taken back", State.ACCEPTED),
+    ([State.ASSIGNED], "loaded", State.PICKED_UP),
+    ([State.ASSIGNED], "attempts used up", State.FAILED),
+    ([State.PICKED_UP], "screened", State.SCREENED),
+    (_ABOARD, "unloaded at its port", State.DELIVERED),
+    ([State.SCREENED, State.STRANDED], "unloaded at inspection", State.DIVERTED),
+    ([State.ASSIGNED, State.PICKED_UP, State.SCREENED], "robot in trouble", State.STRANDED),
+    *(([State.STRANDED], "robot recovers", state) for state in (State.ASSIGNED, State.PICKED_UP, State.SCREENED)),
+    ([State.PICKED_UP], "alarm before screening", State.DIVERTED),
+    ([State.ACCEPTED, State.ASSIGNED, *_ABOARD, State.FAILED], "cancel, or resolve removed", State.CANCELLED),
+    ([State.ASSIGNED, State.FAILED], "resolve delivered", State.DELIVERED),
+    ([*_ABOARD, State.FAILED, State.CANCELLED, State.DIVERTED], "resolve retry", State.ACCEPTED),
+)
 
 
 @dataclass(eq=False, slots=True)
@@ -42,6 +64,7 @@ class Task:
     unloading_at: str | None = None  # the station at which unloading has begun
     attempts: int = 0  # failed trips to the counter
     at_risk: bool = False  # of missing its closing time
+    code: Code = Code.NONE  # of `reason`
 
     @property
     def id(self) -> str:

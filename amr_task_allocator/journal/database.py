@@ -11,11 +11,10 @@ from pathlib import Path
 
 from amr_task_allocator.errors import InputError, JobFailed
 
-FORMAT_VERSION = 1
 APPLICATION_ID = 0x414D524A  # "AMRJ"
 _BUSY_TIMEOUT_S = 10.0
 
-# `number` keeps the order of writing, which times cannot: a simulated clock may start again.
+# The tables of format 1. `number` keeps the order of writing, since a simulated clock may start again.
 _SCHEMA = (
     "CREATE TABLE records (name TEXT PRIMARY KEY, json TEXT NOT NULL, checksum INTEGER NOT NULL) WITHOUT ROWID",
     "CREATE TABLE tasks (number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, json TEXT NOT NULL,"
@@ -32,8 +31,16 @@ _SCHEMA = (
     " samples BLOB NOT NULL)",
     "CREATE TABLE map (cells BLOB NOT NULL)",
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
+    "PRAGMA user_version = 1",
 )
+# What leads from each format to the next. Keys that a format adds to a row's JSON have defaults, and need no step.
+_MIGRATIONS = (
+    (
+        "ALTER TABLE events ADD COLUMN code TEXT",
+        "ALTER TABLE rejections ADD COLUMN code TEXT",
+    ),
+)
+FORMAT_VERSION = 1 + len(_MIGRATIONS)
 
 
 class JournalFailed(JobFailed):
@@ -63,12 +70,26 @@ def transaction(connection: sqlite3.Connection) -> Iterator[None]:
 def create_tables(connection: sqlite3.Connection) -> None:
     for statement in _SCHEMA:
         connection.execute(statement)
+    migrate(connection)
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    [(version,)] = connection.execute("PRAGMA user_version")
+    return int(version)
+
+
+def migrate(connection: sqlite3.Connection) -> None:
+    """Bring a journal up to the present format. Call it in a transaction, so that it happens wholly or not at all."""
+    for statements in _MIGRATIONS[format_of(connection) - 1 :]:
+        for statement in statements:
+            connection.execute(statement)
+    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 def is_blank(connection: sqlite3.Connection, path: Path) -> bool:
     """True for a database with nothing in it yet, false for a journal that we can read; anything else is refused."""
     [(application_id,)] = connection.execute("PRAGMA application_id")
-    [(version,)] = connection.execute("PRAGMA user_version")
+    version = format_of(connection)
     if application_id != APPLICATION_ID:
         if application_id or version or connection.execute("SELECT 1 FROM sqlite_master").fetchall():
             raise InputError(f"{path}: this is another program's SQLite database, not a journal; it was left as it is")

@@ -148,16 +148,12 @@ class Journal:
         tracks, connection = self._sampler.take(), self._connection
         if not (tracks or self._incidents or self._rejections):
             return
-        rejections = [
-            (rows.to_column(event.id[:_MAX_NOTE_CHARS]), event.time_s, rows.to_column(event.reason[:_MAX_NOTE_CHARS]))
-            for event in self._rejections
-        ]
         connection.execute("PRAGMA synchronous = NORMAL")
         try:
             with suppress(sqlite3.Error), database.transaction(connection):
                 put_tracks(connection, tracks)
                 rows.put_incidents(connection, self._incidents)
-                connection.executemany("INSERT INTO rejections (id, time_s, reason) VALUES (?, ?, ?)", rejections)
+                rows.put_rejections(connection, self._rejections, _MAX_NOTE_CHARS)
                 for table, most in MAX_NOTES.items():
                     _prune(connection, table, most, self._now_s - self.retention_s)
         finally:
@@ -178,6 +174,8 @@ def _prepare(connection: sqlite3.Connection, site: Site, facts: dict[str, str | 
             database.create_tables(connection)
             rows.put_record(connection, "writer", "node")
             rows.put_switches(connection, Switches())
+        else:
+            database.migrate(connection)
         run = RunRecord(title, site.floor.map, list(site.spots.values()), site.robot.radius_m, [], tracks, facts)
         rows.put_site(connection, run)
     # A person who has opened the file for writing must not be able to stall the fleet for long.

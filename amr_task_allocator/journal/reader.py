@@ -37,18 +37,25 @@ def read_history(path: str | Path, task_id: str) -> History | None:
     key = (rows.to_column(task_id),)
     with database.snapshot(Path(os.path.expanduser(path))) as connection:
         tasks = rows.get_tasks(connection, task_id)
+        code = "code" if database.format_of(connection) > 1 else "NULL"
         # A known id is never rejected, so its rejections came before its events.
         found = connection.execute(
-            "SELECT 'rejected', NULL, reason, time_s, 0 FROM rejections WHERE id = ? ORDER BY number", key
+            f"SELECT 'rejected', NULL, reason, time_s, 0, {code} FROM rejections WHERE id = ? ORDER BY number", key
         ).fetchall()
         found += connection.execute(
-            "SELECT state, robot, reason, time_s, at_risk FROM events WHERE id = ? ORDER BY number", key
+            f"SELECT state, robot, reason, time_s, at_risk, {code} FROM events WHERE id = ? ORDER BY number", key
         )
-        events = [
-            TaskChanged(task_id, State(state), robot, rows.from_column(reason), float(time_s), bool(at_risk))
-            for state, robot, reason, time_s, at_risk in found
-        ]
+        events = [_event(task_id, *row) for row in found]
     return History(tasks[0] if tasks else None, events) if tasks or events else None
+
+
+def _event(
+    task_id: str, state: str, robot: str | None, stored: str | bytes, time_s: float, at_risk: int, code: str | None
+) -> TaskChanged:
+    reason = rows.from_column(stored)
+    return TaskChanged(
+        task_id, State(state), robot, reason, float(time_s), bool(at_risk), code=rows.code_of(code, reason)
+    )
 
 
 def read_ids(path: str | Path) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from amr_task_allocator.dispatch.commands import TaskChanged
+from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.saved import SavedState, Switches
 from amr_task_allocator.dispatch.tasks import State, Task
 from amr_task_allocator.grid.occupancy import OccupancyMap
@@ -22,6 +23,7 @@ from amr_task_allocator.site.model import Kind, Pose, Spot
 
 _BAG_FIELDS = tuple(field.name for field in fields(Bag))
 _TASK_FIELDS = tuple(field.name for field in fields(Task) if field.name != "bag")
+_FORMAT_1_CODES = {"": Code.NONE, "removed by hand": Code.REMOVED_BY_HAND, "delivered by hand": Code.DELIVERED_BY_HAND}
 _to_json = json.JSONEncoder(separators=(",", ":"), default=lambda number: number.item()).encode  # numpy's numbers
 
 
@@ -85,13 +87,29 @@ def _task_values(task: Task) -> dict[str, Any]:
 
 
 def _task(values: dict[str, Any]) -> Task:
-    return Task(**{**values, "bag": Bag(**values["bag"]), "state": State(values["state"])})
+    code = code_of(values.get("code"), values["reason"])
+    return Task(**{**values, "bag": Bag(**values["bag"]), "state": State(values["state"]), "code": code})
+
+
+def code_of(stored: str | None, reason: str) -> Code:
+    """Format 1 stored no codes."""
+    return _FORMAT_1_CODES.get(reason, Code.UNRECORDED) if stored is None else Code(stored)
 
 
 def put_events(connection: sqlite3.Connection, events: Iterable[TaskChanged]) -> None:
     connection.executemany(
-        "INSERT INTO events (id, time_s, state, robot, reason, at_risk) VALUES (?, ?, ?, ?, ?, ?)",
-        ((to_column(e.id), e.time_s, e.state.value, e.robot, to_column(e.reason), int(e.at_risk)) for e in events),
+        "INSERT INTO events (id, time_s, state, robot, reason, at_risk, code) VALUES (?, ?, ?, ?, ?, ?, ?)",
+        (
+            (to_column(e.id), e.time_s, e.state.value, e.robot, to_column(e.reason), int(e.at_risk), e.code.value)
+            for e in events
+        ),
+    )
+
+
+def put_rejections(connection: sqlite3.Connection, events: Iterable[TaskChanged], most_chars: int) -> None:
+    connection.executemany(
+        "INSERT INTO rejections (id, time_s, reason, code) VALUES (?, ?, ?, ?)",
+        ((to_column(e.id[:most_chars]), e.time_s, to_column(e.reason[:most_chars]), e.code.value) for e in events),
     )
 
 

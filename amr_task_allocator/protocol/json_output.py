@@ -24,6 +24,7 @@ def task_event(change: TaskChanged) -> str:
             "id": change.id,
             "state": change.state.value,
             "robot": change.robot,
+            "code": change.code.value,
             "reason": change.reason,
             "time": change.time_s,
             "at_risk": change.at_risk,
@@ -56,6 +57,10 @@ def fleet_state(snapshot: Snapshot, now_s: float, faults: Sequence[str] = ()) ->
                 for passage in snapshot.passages
             ],
             "alarms": [*faults, *snapshot.alarms[:MAX_LISTED]],
+            "alarm_details": [
+                {"code": alarm.code.value, "subject": alarm.subject, "text": alarm.text, "since": alarm.since_s}
+                for alarm in snapshot.alarm_details
+            ],
             "figures": {name: _rounded(figure) for name, figure in asdict(snapshot.figures).items()},
         }
     )
@@ -81,6 +86,7 @@ def _robot(robot: RobotStatus) -> dict[str, Any]:
         "trouble": robot.trouble,
         "in_service": robot.in_service,
         "battery": _rounded(robot.battery),
+        "charge_state": robot.charge_state,
         "silent_s": _rounded(robot.silent_s),
     }
 
@@ -92,6 +98,7 @@ def _bag(bag: BagStatus) -> dict[str, Any]:
         "counter": bag.counter,
         "port": bag.port,
         "robot": bag.robot,
+        "code": bag.code.value,
         "reason": bag.reason,
         "age_s": _rounded(bag.age_s),
         "at_counter": bag.at_counter,

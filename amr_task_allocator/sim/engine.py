@@ -13,6 +13,7 @@ from functools import lru_cache
 from amr_task_allocator.dispatch import events as ev
 from amr_task_allocator.dispatch.commands import AskStation, GoTo, Notice, Step, Stop, TaskChanged
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
+from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
 from amr_task_allocator.errors import InputError
@@ -247,7 +248,7 @@ class _Simulation:
         if self._options.keep_events:
             result.events.append(news)
         reached = self._reached.setdefault(news.id, {State.ASSIGNED})
-        if news.state not in reached and (news.state in FINAL_STATES or not news.reason):
+        if news.state not in reached and (news.state in FINAL_STATES or news.code is Code.NONE):
             reached.add(news.state)
             self._news_s = self._now_s
         if news.state in FINAL_STATES:

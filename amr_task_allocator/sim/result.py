@@ -94,6 +94,7 @@ def bag_row(task: Task) -> dict[str, Any]:
         "counter": task.bag.counter,
         "port": task.bag.port,
         "state": task.state.value,
+        "code": task.code.value,
         "reason": task.reason,
         "robot": task.robot,
         "arrived_s": task.arrived_s,

@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from amr_task_allocator.dispatch.estimates import Estimates
+from amr_task_allocator.dispatch.assignment.estimates import Estimates
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.sim.engine import costs_of
 from amr_task_allocator.site.bag import Arrival

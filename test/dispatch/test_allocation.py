@@ -1,6 +1,6 @@
 from collections import Counter
 
-from amr_task_allocator.dispatch.estimates import Estimates
+from amr_task_allocator.dispatch.assignment.estimates import Estimates
 from amr_task_allocator.dispatch.events import BagSubmitted
 from amr_task_allocator.site.bag import Bag
 from support.bench import Bench

@@ -1,6 +1,6 @@
 import pytest
 
-from amr_task_allocator.dispatch.gates import BATCH_S, OBSTACLE_S, Gates
+from amr_task_allocator.dispatch.traffic.gates import BATCH_S, OBSTACLE_S, Gates
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.model import Pose
 from support.traffic import door_site
@@ -14,13 +14,13 @@ class Door:
 
     def __init__(self, folder, **options):
         self.site = door_site(folder, **{"thickness_m": 4, **options})
-        self.gates = Gates(CostTable(self.site))
+        self.gates, self.poses = Gates(CostTable(self.site)), {}
 
     def review(self, now_s, is_free=lambda spot, robot: True, **robots):
-        """Each robot is x, y and the name of its goal, or None."""
-        poses = {name: Pose(x, y) for name, (x, y, _) in robots.items()}
+        """Each robot is x, y and the name of its goal, or None. One that is left out has left the floor."""
+        self.poses = dict.fromkeys(self.poses) | {name: Pose(x, y) for name, (x, y, _) in robots.items()}
         bound_for = {name: self.site.spots[goal] for name, (_, _, goal) in robots.items() if goal}
-        return self.gates.review(now_s, poses, bound_for, is_free)
+        return self.gates.review(now_s, self.poses, bound_for, is_free)
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from amr_task_allocator.dispatch.commands import Stop
-from amr_task_allocator.dispatch.right_of_way import RightOfWay
+from amr_task_allocator.dispatch.traffic.right_of_way import RightOfWay
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim.arrivals import in_window
 from amr_task_allocator.sim.engine import simulate

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 import os
-import re
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -37,7 +36,6 @@ _POLL_S = 0.02
 _REVIEW_S = 0.25
 _WATCH_S = 2.5  # after the last robot is first heard: long enough for a transform to go stale
 _TF_DEPTH_A_ROBOT = 40
-_ALARM_SUBJECTS = re.compile(r"(\w+)(?: and (\w+))?[: ]")
 
 
 @contextmanager
@@ -166,8 +164,7 @@ def _newest_transforms(mailbox: Mailbox) -> dict[str, tuple[cdr.Transform, float
 
 
 def _allocator_views(state: Any) -> dict[str, AllocatorView]:
-    """An alarm about robots begins with their names."""
-    subjects = [(match.groups(), alarm) for alarm in state["alarms"] if (match := _ALARM_SUBJECTS.match(alarm))]
+    subjects = [(alarm["subject"].split(", "), alarm["text"]) for alarm in state.get("alarm_details", ())]
     views = {}
     for robot in state["robots"]:
         alarms = [alarm.removeprefix(f"{robot['name']}: ") for names, alarm in subjects if robot["name"] in names]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -13,6 +13,8 @@ from rclpy.executors import SingleThreadedExecutor
 
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.events import FloorChanged, SettingsChanged
+from amr_task_allocator.dispatch.reasons import Code
+from amr_task_allocator.dispatch.snapshot import Alarm, Snapshot
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal.journal import Journal
 from amr_task_allocator.journal.location import default_path
@@ -48,7 +50,10 @@ class Allocator:
         saved = None if journal is None else journal.load()
         if saved is not None and saved.tasks:
             _wait_for_clock(node, log)
-        self.dispatcher = Dispatcher(costs, settings_from(parameters.values), saved, longest_step_s=LONGEST_STEP_S)
+        self.dispatcher = Dispatcher(
+            costs, settings_from(parameters.values), saved, longest_step_s=LONGEST_STEP_S, survives_policy_errors=True
+        )
+        self._own_alarms: dict[Code, Alarm] = {}
         self._floor = LiveFloor(node, costs, parameters["map_topic"], parameters["keepout_topic"], log.complain)
         self._driver = Driver(node, self.dispatcher, journal, log)
         self._view = StatePublisher(node, log.complain)
@@ -71,18 +76,26 @@ class Allocator:
         costs = self._floor.poll()
         self._driver.tick(*([] if costs is None else [FloorChanged(costs)]))
         now_s, wall_s, period_s = self._node.now_s(), time.monotonic(), self._parameters["state_period_s"]
-        self._view.publish(self.dispatcher.snapshot, self.dispatcher.costs, now_s, period_s, self._faults(now_s))
+        self._review_own_alarms(now_s)
+        self._view.publish(self._snapshot, self.dispatcher.costs, now_s, period_s, ())
         speed = max((now_s - self._ticked_s) / max(wall_s - self._ticked_wall_s, 1e-6), 1.0)
         self._timer.timer_period_ns = int(1e9 * max(min(TICK_S / speed, period_s), _FASTEST_TICK_S))
         self._ticked_s, self._ticked_wall_s = now_s, wall_s
 
-    def _faults(self, now_s: float) -> list[str]:
-        faults = ["the simulated clock has not started"] if now_s == 0 else []
+    def _review_own_alarms(self, now_s: float) -> None:
+        """Those about the node, which the dispatcher cannot see."""
+        texts = {Code.CLOCK_STOPPED: "the simulated clock has not started"} if now_s == 0 else {}
         # The journal's lock cannot see a node that has another journal, or runs on another computer.
         if self._node.count_publishers(topics.STATE) > 1:
             self._log.complain(_RIVAL)
-            faults.append(_RIVAL)
-        return faults
+            texts[Code.RIVAL_ALLOCATOR] = _RIVAL
+        before = self._own_alarms
+        self._own_alarms = {code: before.get(code) or Alarm(code, "", text, now_s) for code, text in texts.items()}
+
+    def _snapshot(self) -> Snapshot:
+        snapshot = self.dispatcher.snapshot()
+        alarms = (*self._own_alarms.values(), *snapshot.alarm_details)
+        return replace(snapshot, alarms=tuple(alarm.text for alarm in alarms), alarm_details=alarms)
 
 
 def serve(ros_arguments: Sequence[str]) -> dict[str, Any]:

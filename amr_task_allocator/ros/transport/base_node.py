@@ -93,4 +93,5 @@ class StateFeed:
 
 def _is_ready(robot: Mapping[str, Any]) -> bool:
     """On duty, or off it only to charge."""
-    return robot["duty"] != "unavailable" or ("charg" in robot["activity"] and not robot["trouble"])
+    is_charging = robot.get("charge_state") in ("low", "charging", "topping_up")
+    return robot["duty"] != "unavailable" or (is_charging and not robot["trouble"])

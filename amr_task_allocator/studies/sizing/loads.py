@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amr_task_allocator.dispatch.errands import CHANGEOVER_S
-from amr_task_allocator.dispatch.estimates import Estimates
+from amr_task_allocator.dispatch.assignment.estimates import Estimates
+from amr_task_allocator.dispatch.assignment.missions import CHANGEOVER_S
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.sim.engine import costs_of
 from amr_task_allocator.sim.options import Options

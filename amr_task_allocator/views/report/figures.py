@@ -11,6 +11,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.site.tables.flights import local_date
@@ -121,7 +122,7 @@ class RunFigures:
 
     def whereabouts(self, task: Task) -> str:
         """Where a person should look for a bag that was not delivered."""
-        if task.reason == "removed by hand":
+        if task.code is Code.REMOVED_BY_HAND:
             return "with the person who took it"
         if task.state in FINAL_STATES and task.unloading_at:
             return task.unloading_at

@@ -1,27 +1,23 @@
 """The fault simulation passes, and fails when a bug is planted."""
 
 import json
+import math
 import subprocess
 from collections import Counter
 
 import pytest
 
-from amr_task_allocator.dispatch import (
-    dispatcher,
-    errands,
-    goals,
-    handovers,
-    health,
-    intake,
-    ledger,
-    recovery,
-    screening,
-)
-from amr_task_allocator.dispatch.doubts import Doubts
-from amr_task_allocator.dispatch.positions import Positions
-from amr_task_allocator.dispatch.reservations import Reservations
-from amr_task_allocator.dispatch.robots import Robot
-from amr_task_allocator.dispatch.unserved import Unserved
+from amr_task_allocator.dispatch import dispatcher, recovery
+from amr_task_allocator.dispatch.assignment import missions
+from amr_task_allocator.dispatch.bags import screening
+from amr_task_allocator.dispatch.bags.intake import Intake
+from amr_task_allocator.dispatch.bags.store import TaskStore
+from amr_task_allocator.dispatch.bags.unserved import Unserved
+from amr_task_allocator.dispatch.fleet.health import Health
+from amr_task_allocator.dispatch.fleet.localisation import Localisation
+from amr_task_allocator.dispatch.fleet.navigation import Navigation
+from amr_task_allocator.dispatch.fleet.robot import Robot
+from amr_task_allocator.dispatch.traffic.reservations import Reservations
 from amr_task_allocator.sim.faults.trial import run_seed
 from amr_task_allocator.site.model import SpotKind
 from support.ros import AMR_FLEET
@@ -42,45 +38,46 @@ def test_a_seed_replays_exactly():
     assert json.loads(first.stdout)["failures"] == []
 
 
+def afterwards(patch, owner, method, spoil):
+    original = getattr(owner, method)
+
+    def spoilt(self, *arguments, **keywords):
+        result = original(self, *arguments, **keywords)
+        spoil(self, *arguments)
+        return result
+
+    patch.setattr(owner, method, spoilt)
+
+
 def believes_every_success(patch):
-    patch.setattr(goals.Goals, "_is_on", lambda self, robot, spot: robot.goal is not None)
+    patch.setattr(Localisation, "is_on", lambda self, robot, spot: robot.navigator.goal is not None)
 
 
 def does_not_journal_the_start_of_loading(patch):
-    claim = handovers.Handovers._claim
+    def unrecord(self, robot):
+        self._context.step.changes.tasks.pop(robot.work.load.id)
 
-    def unrecorded(self, robot):
-        task = claim(self, robot)
-        self._island.step.changes.tasks.pop(task.id)
-        return task
-
-    patch.setattr(handovers.Handovers, "_claim", unrecorded)
+    afterwards(patch, TaskStore, "begin_loading", unrecord)
 
 
 def sends_goals_before_the_journal_has_the_pickup(patch):
-    patch.setattr(ledger.Ledger, "store", lambda self, task: self._island.step.changes.tasks.update({task.id: task}))
+    afterwards(patch, TaskStore, "update", lambda self, task: setattr(self._context.step, "goals_may_lead", True))
 
 
 def refetches_bags_aboard_after_a_restart(patch):
-    patch.setattr(recovery, "_put_back", lambda task, island, book: book.offer(task))
+    patch.setattr(recovery, "_put_back", lambda task, context, tasks: tasks.add_pending(task))
 
 
 def forgets_finished_bags(patch):
-    patch.setattr(ledger.Ledger, "find", lambda self, bag_id: self.open.get(bag_id))
+    patch.setattr(TaskStore, "find", lambda self, bag_id: self.open.get(bag_id))
 
 
 def drops_the_queue_of_a_failing_robot(patch):
-    patch.setattr(ledger.Ledger, "take_back_queue", lambda self, robot, reason: robot.queue.clear())
+    patch.setattr(TaskStore, "unassign_queue", lambda self, robot, reason: robot.work.queue.clear())
 
 
 def accepts_without_storing(patch):
-    submit = intake.Intake.submit
-
-    def unrecorded(self, bag):
-        submit(self, bag)
-        self._island.step.changes.tasks.pop(bag.id, None)
-
-    patch.setattr(intake.Intake, "submit", unrecorded)
+    afterwards(patch, Intake, "submit", lambda self, bag: self._context.step.changes.tasks.pop(bag.id, None))
 
 
 def shares_spots(patch):
@@ -88,28 +85,21 @@ def shares_spots(patch):
 
 
 def frees_a_spot_before_the_old_goal_is_gone(patch):
-    send = goals.Goals.send
-
-    def hasty(self, robot, spot):
-        send(self, robot, spot)
-        robot.old_goal_spot = None
-
-    patch.setattr(goals.Goals, "send", hasty)
+    afterwards(patch, Navigation, "send", lambda self, robot, spot: setattr(robot.navigator, "replaced_spot", None))
 
 
 def has_no_deadlines(patch):
-    watch = goals.Goals._watch_goal
-    patch.setattr(goals.Goals, "_watch_goal", lambda self, robot, goal: goal.succeeded_s and watch(self, robot, goal))
+    watch = Navigation.watch
+
+    def only_successes_and_cancels(self, robot):
+        if robot.navigator.goal is None or robot.navigator.goal.succeeded_s < math.inf:
+            watch(self, robot)
+
+    patch.setattr(Navigation, "watch", only_successes_and_cancels)
 
 
 def never_ends_a_rest(patch):
-    failed = health.Health._goal_failed
-
-    def for_ever(self, robot, *arguments):
-        failed(self, robot, *arguments)
-        robot.rests_until_s = 1e9
-
-    patch.setattr(health.Health, "_goal_failed", for_ever)
+    afterwards(patch, Health, "goal_failed", lambda self, robot, *_: setattr(robot.condition, "backoff_until_s", 1e9))
 
 
 def ignores_alarms(patch):
@@ -117,7 +107,7 @@ def ignores_alarms(patch):
         stop = screening.next_stop(site, task)
         return site.spots[task.bag.port] if stop is SpotKind.INSPECTION and not task.recalled else stop
 
-    patch.setattr(errands, "next_stop", lenient)
+    patch.setattr(missions, "next_stop", lenient)
 
 
 def forgets_everything_in_a_crash(patch):
@@ -129,7 +119,7 @@ def abandons_an_interrupted_hand_over(patch):
 
 
 def overlooks_a_robot_that_never_reported(patch):
-    patch.setattr(Positions, "_presumed_pose", lambda self, robot: None)
+    patch.setattr(Localisation, "_presumed_pose", lambda self, robot: None)
 
 
 def lets_bags_wait_in_silence(patch):
@@ -137,7 +127,9 @@ def lets_bags_wait_in_silence(patch):
 
 
 def believes_every_pose(patch):
-    patch.setattr(Doubts, "believes", lambda self, robot, pose, stamp_s: not robot.doubt or self.end(robot))
+    patch.setattr(
+        Localisation, "_believes", lambda self, robot, *_: not robot.location.doubt or self._set_doubt(robot, None)
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,103 @@
+"""Which robots a step has to look at: those whose state has changed, and those with a deadline that has passed."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
+
+from amr_task_allocator.dispatch.fleet.robot import Robot
+
+_INDEX = attrgetter("index")
+
+
+def in_order(robots: Iterable[Robot]) -> list[Robot]:
+    """Robots are always dealt with in the fleet's order, so that a run can be repeated."""
+    return sorted(robots, key=_INDEX)
+
+
+class _Timers:
+    """One deadline for each robot. Entries that have been replaced are dropped when they reach the top of the heap."""
+
+    def __init__(self, robots: int) -> None:
+        self.times_s = [math.inf] * robots
+        self._heap: list[tuple[float, int]] = []
+
+    def set(self, index: int, time_s: float) -> None:
+        self.times_s[index] = time_s
+        if time_s < math.inf:
+            heapq.heappush(self._heap, (time_s, index))
+
+    def next_s(self) -> float:
+        heap = self._heap
+        while heap and heap[0][0] != self.times_s[heap[0][1]]:
+            heapq.heappop(heap)
+        return heap[0][0] if heap else math.inf
+
+    def pop_until(self, time_s: float) -> Iterator[int]:
+        while self._heap and self._heap[0][0] <= time_s:
+            due_s, index = heapq.heappop(self._heap)
+            if due_s == self.times_s[index]:
+                self.times_s[index] = math.inf
+                yield index
+
+
+class Agenda:
+    def __init__(self, fleet: Sequence[Robot]) -> None:
+        self._fleet = fleet
+        self.due: set[Robot] = set(fleet)  # in this step
+        self._due_next: set[Robot] = set(fleet)
+        self._wake_ups, self._checks = _Timers(len(fleet)), _Timers(len(fleet))
+        self.needs_round = True  # a bag has come, or a robot's work or health has changed
+
+    def begin_step(self, now_s: float) -> None:
+        self.due, self._due_next = self._due_next, set()
+        for timers in (self._wake_ups, self._checks):
+            for index in timers.pop_until(now_s):
+                self.due.add(self._fleet[index])
+
+    def end_of_events(self) -> None:
+        """From here on, a robot may change after it has been looked at. It is then due in the next step too."""
+        self._due_next.clear()
+
+    def mark(self, robot: Robot) -> None:
+        """The robot's state has changed."""
+        self.due.add(robot)
+        self._due_next.add(robot)
+
+    def include(self, robots: Iterable[Robot]) -> None:
+        """These robots have not changed, but something that they wait for has."""
+        self.due.update(robots)
+
+    def mark_all(self) -> None:
+        self.due.update(self._fleet)
+        self._due_next.update(self._fleet)
+
+    def request_round(self) -> None:
+        self.needs_round = True
+
+    def take_round(self) -> bool:
+        """Whether a round of allocation was requested since the last call."""
+        was_requested, self.needs_round = self.needs_round, False
+        return was_requested
+
+    def each_due(self) -> Iterator[Robot]:
+        """In order. That includes a robot that is marked meanwhile, unless its place in the order has passed."""
+        robots, position = in_order(self.due), 0
+        while position < len(robots):
+            yield (robot := robots[position])
+            if len(self.due) > len(robots):
+                robots = in_order(self.due)
+                position = robots.index(robot)
+            position += 1
+
+    def schedule(self, robot: Robot, wake_s: float, check_s: float) -> None:
+        """The driver is asked for a step at `wake_s`. For `check_s`, the first step that comes after it will do."""
+        if wake_s != self._wake_ups.times_s[robot.index]:
+            self._wake_ups.set(robot.index, wake_s)
+        if check_s < self._checks.times_s[robot.index]:  # a check that comes too soon does no harm
+            self._checks.set(robot.index, check_s)
+
+    def next_wake_s(self) -> float:
+        return self._wake_ups.next_s()

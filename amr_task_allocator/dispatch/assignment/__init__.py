@@ -1,0 +1,1 @@
+"""Who does what: rounds of the policy, and the station that each robot works towards."""

@@ -1,0 +1,1 @@
+"""Bags: taking them on, keeping track of where each is, and ranking them."""

@@ -1,0 +1,1 @@
+"""Robots: where each is, its goal, its health, its hand-overs and its battery."""
