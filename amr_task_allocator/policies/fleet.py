@@ -31,6 +31,7 @@ class Duty(IntEnum):
 
 
 _EXECUTING, _UNAVAILABLE = Duty.EXECUTING.value, Duty.UNAVAILABLE.value  # numpy is slow with enum members
+_NOBODY = np.empty(0, np.intp)
 
 
 @old_names(holder="assignee", barred="excluded_robots")
@@ -108,6 +109,8 @@ class FleetView:
         """The robots with this duty. Without one, every robot that is not UNAVAILABLE."""
         if duty is None or duty >= _EXECUTING:
             self._estimate()
+        if duty is not None and duty not in self._duty.tobytes():  # much quicker than numpy, and common under load
+            return _NOBODY
         chosen = self._duty != _UNAVAILABLE if duty is None else self._duty == int(duty)
         robots: NDArray[np.intp] = chosen.nonzero()[0]
         return robots
@@ -127,7 +130,7 @@ class FleetView:
             return None
         costs_s = self._bids_s(bag, robots)
         winner = costs_s.argmin()
-        return int(robots[winner]) if costs_s[winner] < math.inf else None
+        return robots.item(winner) if costs_s.item(winner) < math.inf else None
 
     def award(self, bag: TaskRequest, robot: RobotId) -> None:
         """Put the bag at the end of the robot's queue.
@@ -136,9 +139,10 @@ class FleetView:
         this round's or has been awarded already.
         """
         self._check(bag, robot)
-        drive_s = self.travel.drives_s(self._cell[robot : robot + 1], bag.counter)[0]
+        drive_s = self.travel.drives_s(self._cell[robot : robot + 1], bag.counter).item()
         parking_s, self._cell[robot] = self.travel.after_trip(bag.port, robot)
-        self._busy_s[robot] += drive_s + self.travel.trip_s(bag.counter, bag.port) + parking_s
+        work_s = drive_s + self.travel.trip_s(bag.counter, bag.port) + parking_s
+        self._busy_s[robot] = self._busy_s.item(robot) + work_s
         self._duty[robot] = _EXECUTING
         self._awarded.add(bag)
         self.awards.append((bag, int(robot)))

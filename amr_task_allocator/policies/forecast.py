@@ -8,11 +8,11 @@ import numpy as np
 SHORTEST_EXPOSURE_S = 30.0  # keeps the very first bag from looking like a flood
 PRIOR_BAGS = 0.25  # credited to every counter, so that a few bags do not decide the shares
 LONG_WINDOWS = 12
-STEADYING_BAGS = 4.0  # a counter
+STEADYING_BAGS = 4.0  # for each counter: the weight, in bags, that steady_shares gives to the longer view
 
 
 class Forecast:
-    """Counts that fade exponentially over `window_s`."""
+    """Counts each counter's bags. Older bags count less: they fade exponentially over `window_s`."""
 
     def __init__(self, counters: Iterable[str], window_s: float, started_s: float) -> None:
         self.window_s = window_s
@@ -45,7 +45,7 @@ class Forecast:
         return {name: (counts[number] + PRIOR_BAGS) * per_bag for name, number in self._numbers.items()}
 
     def steady_shares(self) -> dict[str, float]:
-        """The recent counts, drawn towards those of a much longer window, which are drawn towards equal shares."""
+        """Each counter's share of the bags. To cut noise, it blends in a much longer window, and equal shares."""
         shares = [1 / len(self._numbers)] * len(self._numbers)
         prior_bags = STEADYING_BAGS * len(shares)
         for counts in (self._long_counts.tolist(), self._counts.tolist()):
