@@ -11,14 +11,14 @@ from dataclasses import replace
 from functools import lru_cache
 
 from amr_task_allocator.dispatch import events as ev
-from amr_task_allocator.dispatch.commands import AskStation, GoTo, Notice, Step, Stop, TaskChanged
+from amr_task_allocator.dispatch.commands import AskStation, Notice, Step, TaskChanged
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
 from amr_task_allocator.errors import InputError
+from amr_task_allocator.runtime.loop import Runtime
 from amr_task_allocator.sim.chance import exponential_for, uniform_for
-from amr_task_allocator.sim.motion.battery_pack import BatteryPack
 from amr_task_allocator.sim.motion.interface import SMALL_FLEET, Motion
 from amr_task_allocator.sim.motion.nav2.costmap import Model
 from amr_task_allocator.sim.motion.nav2.motion import Nav2Motion
@@ -27,13 +27,12 @@ from amr_task_allocator.sim.motion.solid import SolidMotion
 from amr_task_allocator.sim.options import Options
 from amr_task_allocator.sim.pose_reports import PacedPoseReports, PoseReports
 from amr_task_allocator.sim.result import Result
-from amr_task_allocator.sim.tracks import Tracks
+from amr_task_allocator.sim.robots import SimulatedRobots
 from amr_task_allocator.site.bag import Arrival
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.model import Site
 
 TRAFFIC_TICK_S = 0.5  # reservations follow where moving robots are
-WATCH_TICK_S = 5.0  # batteries and silence
 GIVE_UP_AFTER_S = 3600.0  # with no news of any bag
 MOST_INCIDENTS = 10_000
 
@@ -78,14 +77,15 @@ class _Simulation:
         self._site, self._options, self._on_progress = site, options, on_progress
         costs, self._stopwatch = costs_of(site), _Stopwatch()
         model = Model.of(site.robot)._replace(has_zones=options.nav2_zones)
-        self._nav2 = Nav2Motion(site, options.seed, model) if options.motion == "nav2" else None
-        self._motion: Motion = self._nav2 or (
-            SolidMotion(site) if options.motion == "solid" else PointMotion(site, costs)
-        )
-        self._true_poses = self._nav2.true_poses if self._nav2 else self._motion.poses
-        is_paced = len(site.robots) > SMALL_FLEET and not self._nav2  # right of way needs fresh poses
-        self._reports = PacedPoseReports(self._motion, settings) if is_paced else PoseReports(self._motion)
-        if not self._nav2:  # points need no room, and solid robots give way by themselves
+        is_nav2 = options.motion == "nav2"
+        motion: Motion
+        if is_nav2:
+            motion = Nav2Motion(site, options.seed, model)
+        else:
+            motion = SolidMotion(site) if options.motion == "solid" else PointMotion(site, costs)
+        is_paced = len(site.robots) > SMALL_FLEET and not is_nav2  # right of way needs fresh poses
+        reports = PacedPoseReports(motion, settings) if is_paced else PoseReports(motion)
+        if not is_nav2:  # points need no room, and solid robots give way by themselves
             settings = replace(settings, right_of_way=False)
         self._dispatcher = Dispatcher(
             costs,
@@ -94,14 +94,11 @@ class _Simulation:
             handover_time=self._handover_s,
             stopwatch=self._stopwatch,
         )
-        self._batteries = site.battery and BatteryPack(site, site.battery, options.start_battery)
-        self._tracks = None if options.track_every_s is None else Tracks(site.robots, options.track_every_s)
+        self._robots = SimulatedRobots(site, options, motion, reports)
+        self._runtime = Runtime(self._dispatcher, [self._robots], [self._hear])
         self._result = Result(len(site.robots))
         self._open: dict[str, Task] = {}
         self._reached: dict[str, set[State]] = {}  # a bag that comes back to a state has made no progress
-        self._goal_ids: dict[str, int] = {}
-        self._dead: set[str] = set()
-        self._replies: list[ev.Event] = []
         self._station_replies: list[tuple[float, int, ev.Event]] = []
         self._asked: set[tuple[str, ev.Action]] = set()
         self._order = itertools.count()
@@ -110,23 +107,23 @@ class _Simulation:
     def run(self, arrivals: Iterable[Arrival]) -> Result:
         coming = iter(arrivals)
         arrival = next(coming, None)
-        if self._batteries:
-            self._replies.append(ev.BatteriesSeen(dict(self._batteries.levels)))
         while True:
-            events = self._advance()
+            events: list[ev.Event] = []
+            while self._station_replies and self._station_replies[0][0] <= self._now_s:
+                events.append(heapq.heappop(self._station_replies)[2])
             while arrival is not None and arrival.time_s <= self._now_s:
                 events.append(ev.BagSubmitted(arrival.bag))
                 self._result.submitted += 1
                 arrival = next(coming, None)
-            self._carry_out(self._dispatcher.handle(self._now_s, *events))
+            self._runtime.tick(self._now_s, events)
             if arrival is None and (not self._dispatcher.open_bags or self._is_hopeless()):
                 return self._finish()
-            if not self._replies or self._replies_can_wait():
+            if not self._robots.replies or self._replies_can_wait():
                 self._pass_time(math.inf if arrival is None else arrival.time_s)
 
     def _replies_can_wait(self) -> bool:
         """A robot with a body that takes a goal is soon heard from anyway, and steps are most of the cost."""
-        return self._options.has_bodies and all(isinstance(reply, ev.GoalAnswered) for reply in self._replies)
+        return self._options.has_bodies and all(isinstance(reply, ev.GoalAnswered) for reply in self._robots.replies)
 
     def _is_hopeless(self) -> bool:
         faults = self._options.breakdowns
@@ -139,23 +136,11 @@ class _Simulation:
         return self._now_s >= max([self._news_s, *repairs_s]) + patience_s + 50 * self._site.handover_s
 
     def _next_event_s(self, has_queue: bool) -> float:
-        now_s, motion_s = self._now_s, self._motion.next_event_s()
-        times_s = [motion_s, self._dispatcher.next_wake_s(), now_s + GIVE_UP_AFTER_S]
-        if self._station_replies:
-            times_s.append(self._station_replies[0][0])
-        if motion_s < math.inf and (self._options.motion == "queued" or has_queue):
-            times_s.append(now_s + TRAFFIC_TICK_S)
-        if motion_s < math.inf and self._tracks:
-            times_s.append(now_s + self._tracks.every_s)
-        if self._batteries and (motion_s == math.inf or not self._options.has_bodies):  # else a step is due anyway
-            times_s.append(self._batteries.updated_s + WATCH_TICK_S)
-        if self._open:
-            times_s.append(self._reports.next_s)
-        if self._dead:
-            times_s.append(now_s + WATCH_TICK_S)
-        for fault in self._options.breakdowns:
-            times_s += [time_s for time_s in (fault.at_s, fault.at_s + fault.lasts_s) if time_s > now_s]
-        return max(now_s, min(times_s))
+        now_s = self._now_s
+        moving_every_s = TRAFFIC_TICK_S if self._options.motion == "queued" or has_queue else math.inf
+        robots_s = self._robots.next_poll_s(now_s, moving_every_s, needs_poses=bool(self._open))
+        stations_s = self._station_replies[0][0] if self._station_replies else math.inf
+        return max(now_s, min(robots_s, stations_s, self._dispatcher.next_wake_s(), now_s + GIVE_UP_AFTER_S))
 
     def _pass_time(self, latest_s: float) -> None:
         busy_robots, queues = self._dispatcher.workload()
@@ -166,79 +151,19 @@ class _Simulation:
             result.queued_s[station] = result.queued_s.get(station, 0.0) + elapsed_s
         self._now_s = to_s
 
-    def _advance(self) -> list[ev.Event]:
-        """Bring the world up to now, and gather what the dispatcher would hear of it."""
-        now_s = self._now_s
-        ended = self._motion.advance(now_s)
-        poses = self._reports.due(now_s, ended)
-        events: list[ev.Event] = []
-        if self._batteries and now_s >= self._batteries.updated_s + WATCH_TICK_S:
-            self._batteries.update(now_s, self._motion, switched_off=self._dead)
-            events.append(ev.BatteriesSeen(dict(self._batteries.levels)))
-            self._note_deaths()
-        elif self._options.breakdowns:
-            self._note_deaths()
-        if self._tracks and self._tracks.is_due(now_s):
-            self._tracks.sample(now_s, self._true_poses(), self._batteries.levels if self._batteries else {})
-        if self._dead:
-            poses = {robot: pose for robot, pose in poses.items() if robot not in self._dead}
-        events += [ev.PosesSeen(poses), *self._replies]
-        self._replies = []
-        if self._nav2:
-            recovering = (robot for robot in self._nav2.recovering if robot in self._goal_ids)
-            events += [ev.Recovering(robot, self._goal_ids[robot]) for robot in recovering]
-        for robot, arrived in ended:
-            if (goal_id := self._goal_ids.pop(robot, None)) is not None:
-                events.append(self._goal_ended(robot, goal_id, arrived))
-        while self._station_replies and self._station_replies[0][0] <= now_s:
-            events.append(heapq.heappop(self._station_replies)[2])
-        return events
-
-    def _goal_ended(self, robot: str, goal_id: int, arrived: bool) -> ev.GoalEnded:
-        if arrived or not self._nav2:
-            return ev.GoalEnded(robot, goal_id, ev.Outcome.SUCCEEDED if arrived else ev.Outcome.ABORTED)
-        code = self._nav2.errors[robot]
-        return ev.GoalEnded(robot, goal_id, ev.Outcome.ABORTED, f"{code.name} ({code.value})", code.failure)
-
-    def _note_deaths(self) -> None:
-        faults = self._options.breakdowns
-        dead = {fault.robot for fault in faults if fault.at_s <= self._now_s < fault.at_s + fault.lasts_s}
-        if self._batteries:
-            dead.update(robot for robot, level in self._batteries.levels.items() if level <= 0)
-        for robot in sorted(dead - self._dead):
-            self._motion.stop(robot)
-            self._goal_ids.pop(robot, None)
-        self._dead = dead
-
-    def _carry_out(self, step: Step) -> None:
+    def _hear(self, step: Step, _now_s: float) -> None:
+        """Record the step's news, and play the stations."""
         for bag_id, task in step.changes.tasks.items():
             if bag_id not in self._open and self._options.keep_bags:
                 self._result.tasks.append(task)
             self._open[bag_id] = task
         for command in step.commands:
-            if isinstance(command, GoTo | Stop):
-                if command.robot not in self._dead:
-                    self._command_robot(command)
-            elif isinstance(command, TaskChanged):
+            if isinstance(command, TaskChanged):
                 self._note_news(command)
             elif isinstance(command, AskStation):
                 self._ask_station(command)
             elif isinstance(command, Notice) and command.is_warning and len(self._result.incidents) < MOST_INCIDENTS:
                 self._result.incidents.append((self._now_s, command.text))
-
-    def _command_robot(self, command: GoTo | Stop) -> None:
-        robot = command.robot
-        self._goal_ids.pop(robot, None)
-        if isinstance(command, Stop):
-            self._motion.stop(robot)
-            self._replies.append(ev.Stopped(robot, command.stop_id))
-            return
-        self._replies.append(ev.GoalAnswered(robot, command.goal_id, True))
-        self._reports.note_goal(robot, command.spot)
-        if self._motion.go_to(robot, command.spot.pose):
-            self._goal_ids[robot] = command.goal_id
-        else:
-            self._replies.append(ev.GoalEnded(robot, command.goal_id, ev.Outcome.ABORTED, "no path"))
 
     def _note_news(self, news: TaskChanged) -> None:
         result = self._result
@@ -275,7 +200,7 @@ class _Simulation:
             done_s = self._now_s + self._handover_s(ask.id, ask.action, usual_s)
             heapq.heappush(self._station_replies, (done_s, next(self._order), reply))
         elif all(pending != reply for _, _, pending in self._station_replies):
-            self._replies.append(reply)
+            heapq.heappush(self._station_replies, (self._now_s, next(self._order), reply))
 
     def _handover_s(self, bag_id: str, action: ev.Action, usual_s: float) -> float:
         if self._options.exponential_handover and action is not ev.Action.SCREEN:
@@ -283,16 +208,12 @@ class _Simulation:
         return usual_s
 
     def _finish(self) -> Result:
-        figures = dict(self._motion.figures())
-        if self._batteries:
-            figures["lowest_battery"] = self._batteries.lowest
-        if self._tracks:
-            levels = self._batteries.levels if self._batteries else {}
-            self._tracks.sample(self._now_s, self._true_poses(), levels, last=True)
+        self._robots.sample_tracks(self._now_s, last=True)
+        tracks = self._robots.tracks
         return replace(
             self._result,
             simulated_s=self._now_s,
             allocation_time_s=self._stopwatch.total_s,
-            figures=figures,
-            tracks=self._tracks.as_arrays() if self._tracks else {},
+            figures=self._robots.figures(),
+            tracks=tracks.as_arrays() if tracks else {},
         )

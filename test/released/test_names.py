@@ -108,3 +108,8 @@ def test_a_name_that_never_existed_is_still_an_error():
     with pytest.raises(ImportError):
         load("sim.steering_wheel")
     assert not hasattr(load("views.report"), "write_novel")
+
+
+def test_every_old_name_in_the_table_leads_somewhere():
+    for module, names in _moved.NAMES.items():
+        assert all(hasattr(load(module), name) and name not in vars(load(module)) for name in names), module

@@ -20,7 +20,7 @@ from amr_task_allocator.journal.journal import Journal
 from amr_task_allocator.journal.location import default_path
 from amr_task_allocator.protocol.intake import CheckIn
 from amr_task_allocator.resources import share_path
-from amr_task_allocator.ros.node.driver import TICK_S, Driver
+from amr_task_allocator.ros.node.driver import Driver
 from amr_task_allocator.ros.node.inputs import Inputs
 from amr_task_allocator.ros.node.live_floor import LiveFloor
 from amr_task_allocator.ros.node.parameters.declaration import Parameters
@@ -31,6 +31,7 @@ from amr_task_allocator.ros.transport import topics
 from amr_task_allocator.ros.transport.polling import PollingNode
 from amr_task_allocator.ros.transport.startup import ros_context, ros_errors_as_input, stop_on_signal
 from amr_task_allocator.runtime.log import Log
+from amr_task_allocator.runtime.loop import TICK_S
 from amr_task_allocator.site.config.loader import load_site
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.fleet import with_fleet

@@ -1,0 +1,71 @@
+"""The RobotAdapter for robots that serve NavigateToPose."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+
+from amr_task_allocator.dispatch.commands import GoTo, Stop
+from amr_task_allocator.dispatch.events import BatteriesSeen, Event, GoalEnded, PosesSeen
+from amr_task_allocator.ros.nav2.battery_gauge import BatteryGauge
+from amr_task_allocator.ros.nav2.client import NavigationClient, Reply
+from amr_task_allocator.ros.nav2.pose_feed import PoseFeed
+from amr_task_allocator.ros.transport.polling import PollingNode
+from amr_task_allocator.site.model import BatteryModel, RobotEntry
+
+_BATTERY_PERIOD_S = 0.5
+
+
+class Nav2Adapter:
+    """Poses and batteries wait to be polled. An action server's reply goes to `report` at once."""
+
+    def __init__(
+        self,
+        node: PollingNode,
+        robots: Mapping[str, RobotEntry],
+        battery: BatteryModel | None,
+        report: Callable[..., object],
+        complain: Callable[[str], None],
+    ) -> None:
+        self.robots = robots
+        self._report = report
+        self._poses = PoseFeed(node, robots.values(), complain)
+        self._clients = {name: NavigationClient(node, robot, self._on_reply) for name, robot in robots.items()}
+        self._gauges = {
+            name: BatteryGauge(node, robot.links.battery, battery.gauge_full)
+            for name, robot in robots.items()
+            if battery is not None
+        }
+        self._batteries_read_s = -math.inf
+
+    def poll(self, now_s: float) -> list[Event]:
+        replies: list[Reply] = []
+        for client in self._clients.values():
+            client.catch_up()
+            replies += client.watch()
+        return [self._poses.news(), *self._battery_news(now_s), *replies]
+
+    def go_to(self, command: GoTo) -> bool:
+        return self._clients[command.robot].go_to(command.goal_id, command.spot.pose)
+
+    def stop(self, command: Stop) -> None:
+        self._clients[command.robot].stop(command.stop_id)
+
+    def poses_of(self, robots: Iterable[str]) -> PosesSeen:
+        """The newest poses of those robots, without waiting for the next poll."""
+        return self._poses.news(robots)
+
+    def _on_reply(self, reply: Reply) -> None:
+        if isinstance(reply, GoalEnded):
+            self._report(self.poses_of([reply.robot]), reply)
+        else:
+            self._report(reply)
+
+    def _battery_news(self, now_s: float) -> list[BatteriesSeen]:
+        if abs(now_s - self._batteries_read_s) < _BATTERY_PERIOD_S:
+            return []
+        self._batteries_read_s = now_s
+        news = {name: gauge for name, gauge in self._gauges.items() if gauge.poll()}
+        levels = {name: gauge.level for name, gauge in news.items() if gauge.level is not None}
+        unreadable = {name: gauge.problem for name, gauge in news.items() if gauge.problem}
+        return [BatteriesSeen(levels, unreadable)] if levels or unreadable else []
