@@ -232,6 +232,10 @@ class _OldNamesLoader(SourceFileLoader):
 
 
 def _look_up(module: str, name: str) -> Any:
+    if name == "__all__":  # for `import *`
+        contents = FOLDERS.get(module, module)
+        public = [name for name in vars(import_module(f"{PACKAGE}.{contents}")) if not name.startswith("_")]
+        return [*public, *NAMES.get(contents, ())]
     if name in NAMES.get(module, {}):
         home, _, new = NAMES[module][name].rpartition(":")
         return getattr(import_module(f"{PACKAGE}.{home or module}"), new)

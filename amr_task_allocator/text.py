@@ -30,7 +30,7 @@ _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for by
 
 
 def read_bytes(path: str | Path, max_bytes: int) -> bytes:
-    """Pipes work too, and are held to the same limit."""
+    """Read a file or a pipe, and refuse one that is over the size limit."""
     too_large = InputError(f"{path}: the file is larger than the limit of {max_bytes / MIB:g} MiB")
     data = bytearray()
     try:
@@ -110,7 +110,7 @@ def terminal_safe(text: str) -> str:
 
 
 def one_line(text: str) -> str:
-    """Terminal-safe, and unable to pose as a further line of a log or table."""
+    """Make text safe for a terminal, and keep it on one line so that it cannot pose as a line of a log."""
     return terminal_safe(text).replace("\n", "\\n")
 
 
@@ -139,7 +139,7 @@ def _needs_apostrophe(text: str) -> bool:
 
 
 def folded(name: str) -> str:
-    """For matching names whatever their letter case, and whether an accent is stored with its letter or after it."""
+    """Normalise a name, so that letter case and the way in which accents are stored do not affect a match."""
     return unicodedata.normalize("NFC", name).casefold()
 
 

@@ -57,7 +57,7 @@ class _Located:
         return item.written.strip()
 
     def number(self, key: str | int) -> float:
-        """Finite. `5`, `5.0`, `"5"` and `5,0` are the same."""
+        """The value as a finite number. `5`, `5.0`, `"5"` and `5,0` are the same."""
         item = self._item(key)
         number = None if isinstance(item.value, _Located) else _loose_number(item.written)
         if number is None:
@@ -116,7 +116,7 @@ class YamlMap(dict[str, Any], _Located):
         self.source, self.line, self._items = source, line, {}
 
     def lower_case(self) -> YamlMap:
-        """The same with its own keys in lower case: for settings, not for names."""
+        """A copy whose top-level keys are in lower case. Use it for settings, and not for names."""
         lowered = YamlMap(self.source, self.line)
         for key, item in self._items.items():
             lowered._add(key.lower(), item)

@@ -1,1 +1,1 @@
-"""The amr-fleet command: one thin file a subcommand."""
+"""The amr-fleet command. Each subcommand is one thin file here, and is listed in `main`."""

@@ -94,7 +94,7 @@ def _bags(state: dict[str, Any], every_bag: bool) -> list[str]:
 
 
 def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
-    """Empty columns are left out."""
+    """Lay out rows as text, leaving out empty columns."""
     columns = [list(map(one_line, column)) for column in zip(headings, *rows, strict=True) if any(column[1:])]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
     return ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]

@@ -1,1 +1,1 @@
-"""Occupancy maps, A* and distance fields."""
+"""Occupancy maps, clearance, A* and distance fields. Nothing here knows of stations or bags."""

@@ -40,7 +40,7 @@ class Clearance:
 
 
 def clearance_of(floor: Floor) -> Clearance:
-    """Worked out once for each floor."""
+    """The floor's clearance. It is computed once for each floor."""
     if (clearance := _known.get(floor)) is None:
         clearance = _known[floor] = _measure(floor)
     return clearance

@@ -42,7 +42,7 @@ class Route:
 
     @property
     def corners_m(self) -> NDArray[np.float64]:
-        """The same line by its ends and turns alone."""
+        """The route's two ends and the points where it turns."""
         is_corner = np.ones(len(self.points_m), np.bool_)
         is_corner[1:-1] = np.abs(np.diff(self.points_m, 2, axis=0)).max(axis=1) > self._floor.map.resolution_m / 2
         return np.asarray(self.points_m[is_corner])
@@ -86,7 +86,7 @@ class Floor:
 
     @cached_property
     def clearance_m(self) -> NDArray[np.float32]:
-        """From each cell's centre to the nearest occupied cell's centre; infinite on a map with none."""
+        """The distance from each cell's centre to the nearest occupied cell's centre. Infinite on an empty map."""
         from scipy.ndimage import distance_transform_edt
 
         clear = self.map.cells != OCCUPIED
@@ -159,7 +159,7 @@ class DistanceField:
 
     @property
     def lengths_m(self) -> NDArray[np.float32]:
-        """Of every cell. A packed field builds this anew each time, so prefer `length_at` and `lengths_at`."""
+        """Every cell's length. A packed field rebuilds this each time, so prefer `length_at` and `lengths_at`."""
         if isinstance(self._lengths_m, bytes):
             return self.lengths_at(np.arange(self.floor.map.cells.size))
         return self._lengths_m
@@ -169,7 +169,7 @@ class DistanceField:
         return len(self._lengths_m) if isinstance(self._lengths_m, bytes) else self._lengths_m.nbytes
 
     def packed(self) -> DistanceField:
-        """The very same lengths in a fraction of the memory, for a field that is to be kept."""
+        """A copy with identical lengths in a fraction of the memory, for a field that is to be kept."""
         packed = None if isinstance(self._lengths_m, bytes) else self.floor._router.pack(self._lengths_m)
         return self if packed is None else DistanceField(self.floor, packed)
 
@@ -186,7 +186,7 @@ class DistanceField:
         return math.inf if start is None else self.length_at(start)
 
     def route_from(self, x: float, y: float) -> Route | None:
-        """As short as `Floor.route`, in a time that depends on the route's length alone."""
+        """A shortest route to the goal, read from the field. Its cost depends only on the route's length."""
         if (start := self.floor.locate(x, y)) is None:
             return None
         path = self.floor._router.descend(self._lengths_m, start)

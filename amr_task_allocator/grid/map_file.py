@@ -56,7 +56,7 @@ class _Shading:
 
 
 def load_map(path: str | Path) -> OccupancyMap:
-    """Raises InputError for a map that cannot be used; doubts about one that can are in its `warnings`."""
+    """Read a Nav2 map. Raises InputError if it cannot be used. Lesser doubts go in the map's `warnings`."""
     path = Path(os.path.expanduser(path))
     if path.suffix.lower() in _IMAGE_SUFFIXES:
         raise InputError(f"{path}: this is an image; give the map's YAML file, which names it")

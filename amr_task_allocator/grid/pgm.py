@@ -22,7 +22,7 @@ class Header(NamedTuple):
 
 
 def read_header(file: BinaryIO) -> Header | None:
-    """Leaves the file at its first pixel, or at its start if it is no PGM."""
+    """Read a PGM header, and leave the file at its first pixel. A file that is no PGM is left at its start."""
     start = file.read(_LONGEST_HEADER)
     if not start.startswith((b"P2", b"P5")):
         file.seek(0)

@@ -1,4 +1,4 @@
-"""The passable cell from which to cost a robot that reports an impassable one."""
+"""Finds the passable cell from which to measure costs for a robot that reports an impassable position."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ WALL_DEPTH_M = 0.25  # how far into a wall poor localisation may put a robot
 
 
 def nearest_passable(floor_map: OccupancyMap, passable: NDArray[np.bool_], cell: int, radius_m: float) -> int | None:
-    """Nearest by a path that crosses no wall, so never on a wall's far side."""
+    """The nearest passable cell by a path that crosses no wall. It is therefore never on a wall's far side."""
     # The small window settles a pose in the inflation, which is the usual case, at a fraction of the cost.
     for reach_m in (1.5 * radius_m, radius_m + SNAP_REACH_M):
         reach = math.ceil(min(reach_m / floor_map.resolution_m, passable.size)) + 1

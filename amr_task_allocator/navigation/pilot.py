@@ -1,4 +1,4 @@
-"""Steering for robots that are seen late, and sometimes not at all: the built-in navigator, less its ROS."""
+"""Steering for real robots, whose poses come late or not at all. This is the built-in navigator without ROS."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _OLDEST_FIX_S = 0.3  # an older stamp is taken to come from a clock that disagre
 @dataclass
 class _Robot:
     pose: Pose | None = None
-    pose_s: float = -math.inf  # when it was there
+    pose_s: float = -math.inf  # when the pose was measured
     heard_s: float = -math.inf
     sent: deque[tuple[float, float, float]] = field(default_factory=lambda: deque(maxlen=256))  # time, speed, turn
     goal: Pose | None = None
@@ -26,7 +26,10 @@ class _Robot:
 
 
 class Pilot:
-    """A robot that was never seen is taken to stand at its start. One whose pose goes stale brakes, and waits."""
+    """Steers a fleet from reported poses.
+
+    A robot that was never seen is assumed to be at its start. A robot whose pose goes stale brakes and waits.
+    """
 
     def __init__(self, steering: Steering, period_s: float, latency_s: float, stale_s: float) -> None:
         self.steering = steering
@@ -36,7 +39,7 @@ class Pilot:
         self._last_clock_s = 0.0
 
     def go_to(self, robot: str, goal: Pose) -> None:
-        """Takes effect at the next tick."""
+        """Give the robot a new goal, which takes effect at the next tick."""
         state = self._robots[robot]
         state.goal, state.goal_s, state.is_steered = goal, self._now_s or 0.0, False
 
@@ -86,7 +89,7 @@ class Pilot:
         return robot.is_steered
 
     def _foresee(self, robot: _Robot, pose: Pose, now_s: float) -> Pose:
-        """Where it will be when the next command takes hold, given those that its pose does not show yet."""
+        """Predict the robot's pose when its next command takes effect, from the commands sent since it was seen."""
         shown_s, until_s, unseen = robot.pose_s - self._latency_s, now_s, []
         for sent_s, speed_mps, turn_radps in reversed(robot.sent):
             unseen.append((until_s - max(sent_s, shown_s), speed_mps, turn_radps))

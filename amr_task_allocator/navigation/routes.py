@@ -1,4 +1,7 @@
-"""Routes for a body: A* on a lattice of about half a robot's radius, off the walls and round standing robots."""
+"""Plans routes that keep a robot's body off walls and standing robots.
+
+It uses A* on a lattice whose spacing is about half a robot's radius.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,7 @@ Point = tuple[float, float]
 Costs = NDArray[np.float32]
 
 NO_POINTS: Points = np.empty((0, 2))
-GOAL_SLACK_M = 0.25  # a goal too near a wall or a robot is met this far off at most, as by Nav2's goal checker
+GOAL_SLACK_M = 0.25  # a goal next to a wall or a robot may be missed by this much, as in Nav2
 _FIELD_BYTES = 200_000_000
 _SMALL_FLOOR_NODES = 250_000  # on a larger lattice, a field covers only as much as the searches need
 _PLAIN_DETOUR_M = 4.0  # a search without a field gives up beyond this detour,
@@ -49,9 +52,10 @@ class RouteTarget:
 
 
 class _Estimate(NamedTuple):
-    """The cost to a goal on an empty floor: an exact estimate makes each search short. Mirrors the kernel's."""
+    """The A* heuristic: the cost to a goal on an empty floor. The fields mirror the kernel's struct."""
 
-    field_m: NDArray[np.float32] = np.empty((0, 0), np.float32)  # a window of the lattice; if empty, the distance
+    # Costs in a window of the lattice; if empty, distance is used.
+    field_m: NDArray[np.float32] = np.empty((0, 0), np.float32)
     left: int = 0
     bottom: int = 0
     columns: int = 0
@@ -64,7 +68,7 @@ _NO_ESTIMATE = _Estimate()
 
 
 def routes_on(floor: Floor, limits: Limits) -> RoutePlanner:
-    """Shared by all fleets on that floor, which must therefore be on one thread."""
+    """The planner for this floor. Fleets on the same floor share it, so they must run on one thread."""
     known = _known.setdefault(floor, {})
     if limits not in known:
         known[limits] = RoutePlanner(clearance_of(floor), limits)
@@ -90,11 +94,12 @@ class RoutePlanner:
         self._searches = 0
         self._is_large = rows * columns > _SMALL_FLOOR_NODES
         self._span_m = max(rows, columns) * self._spacing_m
-        self._fields: dict[Point, tuple[float, _Estimate]] = {}  # each with its reach; the least recently used first
+        # Each with its reach in metres; least recently used first.
+        self._fields: dict[Point, tuple[float, _Estimate]] = {}
         self._field_bytes = 0
 
     def target(self, x: float, y: float) -> RouteTarget | None:
-        """None if a body has no room there."""
+        """The nearest point to (x, y) where a robot's body fits, or None if there is none nearby."""
         if (point := self._room_near(x, y)) is None:
             return None
         return RouteTarget(point, lambda: self._field_to(point, math.inf).field_m.ravel(), self._spacing_m)
@@ -107,7 +112,7 @@ class RoutePlanner:
     def to_target(
         self, start: Point, target: RouteTarget, robots: Points, detour_m: float = math.inf
     ) -> Waypoints | None:
-        """Round those robots, and at most about `detour_m` longer than without them."""
+        """A route that avoids `robots`. None if avoiding them adds more than about `detour_m`."""
         end = self._clear_of(robots, target.point)
         if end is None:
             return None
@@ -123,7 +128,10 @@ class RoutePlanner:
     def _plain_route(
         self, start: Point, goal: Point, robots: Points, detour_m: float, short_m: float
     ) -> Waypoints | None:
-        """A route that is nearly straight needs no field. It may end `short_m` before the goal."""
+        """Search without a cost field, which succeeds only if the route is nearly straight.
+
+        The route may end `short_m` before the goal.
+        """
         across_m, along_m = sorted(abs(goal[axis] - start[axis]) for axis in (0, 1))
         limit_m = along_m + (math.sqrt(2) - 1) * across_m + min(detour_m, _PLAIN_DETOUR_M)
         estimate = _Estimate(goal=goal, done_m=2 * self._spacing_m + short_m)
@@ -133,7 +141,10 @@ class RoutePlanner:
     def _route_by_field(
         self, start: Point, goal: Point, robots: Points, detour_m: float, short_m: float
     ) -> Waypoints | None:
-        """Searches ever farther. No search goes beyond its reach, so a wider field in the cache changes no route."""
+        """Search with a cost field, doubling the field's reach until a route is found.
+
+        Each search stops at its own reach, so the result does not depend on which fields are cached.
+        """
         reach_m = 2.0 ** math.ceil(math.log2(math.dist(start, goal) + 2 * _PLAIN_DETOUR_M))
         while True:
             if not self._is_large or reach_m > self._span_m:
@@ -148,7 +159,7 @@ class RoutePlanner:
             reach_m *= 2
 
     def _field_to(self, goal: Point, reach_m: float) -> _Estimate:
-        """Exact for every cost under `reach_m`."""
+        """The cost field to `goal`, from the cache if possible. It is exact for every cost under `reach_m`."""
         known_m, field = self._fields.pop(goal, (0.0, _NO_ESTIMATE))
         if known_m < reach_m:
             self._field_bytes -= field.field_m.nbytes
@@ -167,7 +178,7 @@ class RoutePlanner:
 
     @old_names(shunned="keep_clear")
     def to_refuge(self, start: Point, keep_clear: Points, robots: Points) -> Waypoints | None:
-        """To the nearest place that leaves room for a robot on each of the points `keep_clear`."""
+        """A route to the nearest place from which another robot can pass over every point of `keep_clear`."""
         return self._search(start, robots, keep_clear=np.ascontiguousarray(keep_clear), limit_m=80.0)
 
     def _search(
@@ -199,7 +210,7 @@ class RoutePlanner:
         return self._route[: count + spare_rows].copy() if count else None
 
     def _around(self, point: Point, reach: int, left: int = 0, bottom: int = 0) -> tuple[slice, slice]:
-        """Rows and columns of the lattice, or of a window with that corner."""
+        """The rows and columns within `reach` nodes of `point`, counted from the corner (`left`, `bottom`)."""
         column = int((point[0] - self.clearance.origin_m[0]) / self._spacing_m) - left
         row = int((point[1] - self.clearance.origin_m[1]) / self._spacing_m) - bottom
         rows, columns = (slice(max(middle - reach, 0), max(middle + reach + 1, 0)) for middle in (row, column))
@@ -220,7 +231,7 @@ class RoutePlanner:
         return min(near, key=lambda point: math.dist(point, (x, y)), default=None)
 
     def _clear_of(self, robots: Points, point: Point) -> Point | None:
-        """The point, or one close by if a robot stands just too near it."""
+        """Return `point`, or a point close by if one of `robots` stands slightly too near it."""
         needed_m = self.robot_keep_m + 0.01
         offsets = robots - point
         near = robots[(offsets * offsets).sum(axis=1) < (needed_m + GOAL_SLACK_M) ** 2].tolist()

@@ -32,7 +32,11 @@ _ROBOT = np.dtype(
 
 
 class Limits(NamedTuple):
-    """Distances are from the robot's centre: `keep` is never given up, `comfort` only where room is short."""
+    """A robot's speeds and safety distances.
+
+    Distances are from the robot's centre. A `keep` distance is never given up. A `comfort` distance is given up where
+    room is short.
+    """
 
     speed_mps: float
     turn_radps: float
@@ -80,11 +84,11 @@ class Bodies:
         self.records["facing"][robot] = math.cos(pose.yaw), math.sin(pose.yaw)
 
     def standing(self) -> NDArray[np.bool_]:
-        """Those that others must drive round."""
+        """Which robots stand still, so that the others must plan round them."""
         return np.asarray((self.mode != DRIVE) | (self.stuck_s > _STUCK_S))
 
     def follow(self, robot: int, route: Waypoints, goal_yaw: float = math.nan) -> None:
-        """Without a yaw, the robot only stands at the end of the route, and does not report that it has arrived."""
+        """Make the robot follow `route`. Without `goal_yaw` it waits at the end, and does not report an arrival."""
         if (missing := len(route) - self.routes.shape[1]) > 0:
             self.routes = np.pad(self.routes, ((0, 0), (0, missing + 256), (0, 0)))
         self.routes[robot, : len(route)] = route

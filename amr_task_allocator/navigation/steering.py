@@ -22,7 +22,10 @@ _NO_TRACK = np.empty(0)
 
 
 class Steering:
-    """Deterministic, with no clock of its own. A robot without a goal never moves, and the others drive round it."""
+    """Steers a fleet deterministically, with no clock of its own.
+
+    A robot without a goal never moves, and the others drive round it.
+    """
 
     def __init__(
         self, floor: Floor, robot: RobotModel, starts: Mapping[str, Pose], accel_mps2: float = ACCEL_MPS2
@@ -42,7 +45,7 @@ class Steering:
         self.bodies.place(self._index[robot], pose)
 
     def go_to(self, robot: str, goal: Pose) -> bool:
-        """Replace the robot's goal. False, and the robot stops, if the walls leave its body no way there."""
+        """Replace the robot's goal. If the walls leave its body no way there, stop it and return False."""
         target = self._scene.routes.target(goal.x, goal.y) if math.isfinite(goal.yaw) else None
         if target is None or not self._traffic.start(self._index[robot], target, goal.yaw):
             self.stop(robot)
@@ -52,12 +55,15 @@ class Steering:
         return True
 
     def stop(self, robot: str) -> None:
-        """It brakes along a straight line."""
+        """Drop the robot's goal. The robot brakes along a straight line."""
         self.goals.pop(robot, None)
         self._traffic.end(self._index[robot])
 
     def prepare(self, floor: Floor, goals: Iterable[Pose]) -> None:
-        """Do the slow work for these goals ahead of time. For a floor not yet in use, any thread may."""
+        """Compute the cost fields for these goals ahead of time.
+
+        Any thread may call this while the floor is not in use.
+        """
         routes = routes_on(floor, self.limits)
         for goal in goals:
             routes.prepare(goal.x, goal.y)
@@ -67,7 +73,7 @@ class Steering:
         return [(robot, False) for robot, goal in list(self.goals.items()) if not self.go_to(robot, goal)]
 
     def command(self, robot: str) -> tuple[float, float]:
-        """Its speed in m/s and its turn rate in rad/s, as of the last step."""
+        """The robot's speed in m/s and its turn rate in rad/s, as of the last step."""
         speed_mps, turn_radps = self.bodies.commands[self._index[robot]].tolist()
         return speed_mps, turn_radps
 
@@ -79,7 +85,10 @@ class Steering:
         return self._run(dt_s, 1, _NO_TRACK)
 
     def drive(self, dt_s: float, track: NDArray[np.float64]) -> Ended:
-        """Step once for each row of `track`, moving the robots just as commanded and writing down where they are."""
+        """Simulate one step for each row of `track`.
+
+        Robots move exactly as commanded, and `track` gets their positions.
+        """
         return self._run(dt_s, len(track), track)
 
     def rest(self, span_s: float) -> None:

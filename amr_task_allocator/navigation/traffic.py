@@ -1,6 +1,6 @@
-"""Which route each robot follows now: to its goal, to a place in a queue, or aside to let another pass.
+"""Chooses each robot's current route: to its goal, to a place in a queue, or aside to let another pass.
 
-The kernel sorts out robots on the move. This is for when one stands in another's way.
+The kernel makes moving robots avoid each other. This module deals with a robot that stands in another's way.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from amr_task_allocator.navigation.state import DRIVE, STAND, TURN, Waypoints
 from amr_task_allocator.navigation.trips import Aside, Chosen, Scene, Trip, squared_distances
 from amr_task_allocator.navigation.yielding import Yielding
 
-_FREE_DETOUR_M = 4.0  # for one no longer than this, a robot does not wait for the way to clear
+_FREE_DETOUR_M = 4.0  # a robot takes a detour this short at once, without waiting for the way to clear
 
 
 class SteeringTraffic:
@@ -37,7 +37,7 @@ class SteeringTraffic:
         self._bodies.halt(robot)
 
     def review(self, elapsed_s: float) -> list[int]:
-        """Let waiting robots go on where they can. Returns those that have no route any more."""
+        """Let waiting robots go on where they can. Returns the robots that no longer have any route."""
         now_s, cut_off = self._scene.now_s, []
         for robot, trip in self._trips.items():
             if trip.look_again_s == math.inf:
@@ -52,7 +52,7 @@ class SteeringTraffic:
         return cut_off
 
     def stalled(self, robot: int) -> None:
-        """It has come no nearer for a while. Standing still for a moment lets the others plan round it."""
+        """Pause a robot that has made no progress for a while, so that the others can plan round it."""
         trip, now_s = self._trips[robot], self._scene.now_s
         if trip.aside is None and math.dist(self._scene.at(robot), trip.target.point) < GOAL_SLACK_M:
             trip.blocker, trip.look_again_s = None, math.inf
@@ -63,7 +63,7 @@ class SteeringTraffic:
             trip.blocker, trip.look_again_s = None, now_s + 0.5 + stagger_s
 
     def replan(self, robot: int) -> bool:
-        """False if there would be no route even on an empty floor."""
+        """Choose a new route for the robot. Returns False if there would be none even on an empty floor."""
         scene, trip = self._scene, self._trips[robot]
         standing = scene.standing_but(robot)
         trip.blocker, trip.look_again_s = None, math.inf
@@ -102,7 +102,7 @@ class SteeringTraffic:
         return True
 
     def _queue(self, robot: int, trip: Trip, standing: Chosen, may_push: bool) -> None:
-        """Drive up to the first robot in the way, but leave it room to come out."""
+        """Drive up to the first robot in the way, and leave that robot room to come out."""
         scene = self._scene
         blockers = scene.in_the_way(trip.route, standing)
         trip.look_again_s = scene.now_s + 1.0

@@ -21,7 +21,7 @@ _FEW_ROBOTS = 16
 class Trip:
     target: RouteTarget
     yaw: float
-    route: Waypoints  # the way it means to go, even past what holds it up
+    route: Waypoints  # the intended route, including the part beyond any robot that blocks it
     blocker: int | None = None
     blocked_since_s: float = math.inf
     look_again_s: float = math.inf
@@ -31,24 +31,28 @@ class Trip:
 
     @property
     def precedence(self) -> tuple[float, float]:
-        """Those who make way share the winner's ticket, and come after it in the order in which they began to."""
+        """A sort key for right of way.
+
+        A robot that makes way shares the winner's ticket, and ranks after the winner. Several such robots rank in the
+        order in which they began to make way.
+        """
         return self.ticket, -math.inf if self.aside is None else self.aside.ends_s
 
 
 @old_names(shunned="keep_clear")
 @dataclass(eq=False, slots=True)
 class Aside:
-    """A robot is making way for the winner."""
+    """Records that a robot is making way for another, the winner."""
 
     winner: int
     winners_trip: Trip
-    keep_clear: Points  # the winner's way
+    keep_clear: Points  # the winner's route
     retreat: Points
     ends_s: float
 
 
 class Scene:
-    """Robots are indices into the bodies. One with a goal has a trip."""
+    """The fleet's bodies and trips. A robot is an index into the bodies, and has a trip while it has a goal."""
 
     def __init__(self, bodies: Bodies, routes: RoutePlanner, limits: Limits) -> None:
         self.bodies, self.routes, self.limits = bodies, routes, limits
@@ -60,7 +64,7 @@ class Scene:
         return x, y
 
     def ahead(self, robot: int) -> Waypoints:
-        """What is left of its route."""
+        """The part of the robot's route that it has yet to drive."""
         route = self.trips[robot].route
         return route[int(squared_distances(self.bodies.at[robot : robot + 1], route).argmin()) :]
 
@@ -70,13 +74,13 @@ class Scene:
         return standing
 
     def idle(self) -> Chosen:
-        """Those that will not make way: a robot without a goal may be in the middle of a hand-over."""
+        """Which robots have no goal. They never make way, because they may be in the middle of a hand-over."""
         idle = np.ones(len(self.bodies.at), np.bool_)
         idle[list(self.trips)] = False
         return np.asarray(idle | (self.bodies.mode == TURN))
 
     def in_the_way(self, route: Waypoints, among: Chosen) -> list[int]:
-        """In the order in which the route meets them."""
+        """The robots that block the route, in the order in which the route meets them."""
         robots = np.flatnonzero(among)
         if len(robots) > _FEW_ROBOTS:  # no point of a route is farther from its start than the route is long
             reach_m = route[0, 2] - route[-1, 2] + self.routes.robot_keep_m

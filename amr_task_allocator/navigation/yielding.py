@@ -1,4 +1,4 @@
-"""Of two robots that block each other, which one backs off, to where, and until when."""
+"""When two robots block each other, decides which one backs off, where it goes, and how long it stays there."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from amr_task_allocator._moved import old_names
 from amr_task_allocator.navigation.state import DRIVE, Points, Waypoints
 from amr_task_allocator.navigation.trips import Aside, Scene, squared_distances
 
-_GRIDLOCK_S = 6.0  # a queue that has not moved for this long may be waiting for its own tail
+_GRIDLOCK_S = 6.0  # a queue that has not moved for this long may be a circular wait
 _ASIDE_S = 40.0  # the longest that a robot stays aside
 _TICKET_S = 20.0
 _HEAD_ON_WAYPOINTS = 40  # how far along the blocker's route to look for the blocked robot
@@ -23,7 +23,7 @@ class Yielding:
         self._tickets = itertools.count()
 
     def contest(self, robot: int, blocker: int) -> None:
-        """Decide which of the two makes way, unless the blocker is only the tail of a queue."""
+        """Decide which of two robots makes way. Nothing is decided if the blocker is only the last of a queue."""
         trips = self._scene.trips
         for trip in (trips[robot], trips[blocker]):
             if trip.aside is None and self._scene.now_s > trip.ticket_ends_s:
@@ -43,7 +43,10 @@ class Yielding:
 
     @old_names(shunned="keep_clear")
     def retreat(self, robot: int, keep_clear: Points, winner: int) -> Waypoints | None:
-        """Round all standing robots, or else through those that can be made to retreat as well."""
+        """A route out of the winner's way.
+
+        It avoids all standing robots if it can. Otherwise it passes through robots that can be made to retreat too.
+        """
         scene = self._scene
         standing = scene.standing_but(robot)
         for fixed in (standing, standing & scene.idle()):
@@ -75,7 +78,7 @@ class Yielding:
         scene, now_s = self._scene, self._scene.now_s
         won, lost = scene.trips[winner], scene.trips[loser]
         if lost.aside is None and lost.precedence < won.precedence:
-            won.aside = None  # it cannot make way, so it takes over the other's right
+            won.aside = None  # the winner stops making way, and inherits the loser's right of way
         won.ticket = lost.ticket = min(won.ticket, lost.ticket, next(self._tickets))
         won.ticket_ends_s = now_s + _TICKET_S
         won.blocker, won.look_again_s, won.blocked_since_s = loser, now_s + 1.0, now_s
@@ -91,13 +94,13 @@ class Yielding:
         scene.bodies.follow(loser, retreat)
 
     def _passes_goal(self, retreat: Waypoints, winner: int) -> bool:
-        """Then the winner would stop between the loser and its way on."""
+        """Whether the retreat passes the winner's goal, so that the winner would stop in the loser's way back."""
         trip = self._scene.trips[winner]
         nearest = squared_distances(np.array([trip.target.point]), retreat).min()
         return trip.aside is None and bool(nearest < self._scene.limits.robot_keep_m**2)
 
     def _way_of(self, robot: int) -> Points:
-        """All that must be left free for it, and for those to whom it is making way."""
+        """The points that must stay free for this robot, and for any robot to which it is making way."""
         scene = self._scene
         aside, ahead = scene.trips[robot].aside, scene.ahead(robot)
         points = [scene.bodies.at[robot : robot + 1], ahead[::2, :2], ahead[-1:, :2]]

@@ -38,7 +38,7 @@ Data = bytes | memoryview
 
 
 class CheckIn:
-    """Reads tasks and baggage messages. One that cannot be taken becomes a refusal, so that its sender hears why."""
+    """Turns tasks and baggage messages into events. A bad one becomes a `BagRefused`, so that its sender hears why."""
 
     def __init__(self, site: Site, now_s: Callable[[], float], complain: Callable[[str], None]) -> None:
         self.max_rate_hz = float(MAX_TASKS_PER_S)
@@ -85,7 +85,10 @@ class CheckIn:
         return [*events, *(BagAmended(bag) if message.change is Change.CHANGE else BagSubmitted(bag) for bag in bags)]
 
     def _with_flight(self, bag: Bag) -> Bag:
-        """What the task says wins over the table, and a task that names its port may name any flight."""
+        """Fill in the bag's port and closing time from the flight table.
+
+        The task's own values win. A task that names its port may name a flight that the table lacks.
+        """
         if bag.flight is None or (bag.port and flight_key(bag.flight) not in self._site.flights):
             return bag
         port, closes_s = resolve_flight(self._site.flights, bag.flight, self._now_s())
@@ -101,7 +104,7 @@ class CheckIn:
 
 
 def check_task(data: Data) -> None:
-    """Raises InputError for what is wrong on any site."""
+    """Check a task without a site. Raises InputError for anything that would be wrong on every site."""
     _read_bag(read_object(data), time.time)
 
 
@@ -132,7 +135,7 @@ def _strict(data: Data) -> Fields:
 
 
 def _read_bag(fields: Fields, now_s: Callable[[], float]) -> Bag:
-    """The port is empty if the flight is to give it."""
+    """Read a task's bag. Its port is empty if the flight table is to supply it."""
     fields.require_unique_keys()
     bag_id, counter = fields.name("id"), fields.name("counter")
     flight = fields.name("flight") if fields.has("flight") else None

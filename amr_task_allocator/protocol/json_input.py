@@ -1,4 +1,4 @@
-"""A JSON object from a sender that cannot be trusted to have got anything right."""
+"""Reads a JSON object from a sender that may have got anything wrong."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ _TOO_DEEP = f"the message is nested deeper than the limit of {MAX_NESTING} level
 
 
 class Fields(dict[str, Any]):
-    """Each getter raises InputError. A null counts as absent. No complaint quotes more than the field at fault."""
+    """A JSON object's fields.
+
+    Each getter raises InputError, quoting only the field at fault. A null counts as absent.
+    """
 
     repeated: str | None = None
 

@@ -67,7 +67,7 @@ def fleet_state(snapshot: Snapshot, now_s: float, faults: Sequence[str] = ()) ->
 
 
 def _listed(bags: Sequence[BagStatus]) -> Sequence[BagStatus]:
-    """Oldest first. Of too long a queue, bags that are aboard or in trouble are kept before those that only wait."""
+    """The bags to list, oldest first. If there are too many, bags aboard or in trouble are kept before waiting ones."""
     if len(bags) <= MAX_LISTED:
         return bags
     rank = [(bag.state is not State.STRANDED, bag.at_counter, not bag.at_risk) for bag in bags]

@@ -1,1 +1,4 @@
-"""Nodes and message conversion; the only importer of rclpy."""
+"""Everything that speaks ROS; no other folder imports rclpy.
+
+node/ is the allocator, and nav2/ is how it drives robots. A new Nav2 action, such as docking, gets its client in nav2/.
+"""

@@ -28,7 +28,7 @@ _LEAD_S = (0.0, 3600.0, 3 * 3600.0)
 
 @dataclass(frozen=True)
 class Mix:
-    """What the bags are like."""
+    """How bags are shared among counters, priorities and flights."""
 
     weights: Mapping[str, float] | None = None  # by counter; one left out gets no bags. None: all alike
     priority_share: float = 0.0
@@ -45,7 +45,7 @@ def poisson(
     duration_s: float | None = None,
     mix: Mix | None = None,
 ) -> list[Arrival]:
-    """Until there are `count` bags or `duration_s` has passed, whichever is first."""
+    """A Poisson stream of bags. It ends after `count` bags or `duration_s`, whichever comes first."""
     most, until_s = math.inf if count is None else count, math.inf if duration_s is None else duration_s
     _check_size(min(most, rate_per_h * until_s / HOUR_S), min(until_s, most / rate_per_h * HOUR_S))
     times_s = (time * HOUR_S / rate_per_h for time in _unit_stream(seed))
@@ -124,13 +124,16 @@ def _counter_totals(counters: Sequence[str], weights: Mapping[str, float] | None
 
 
 def _first_of_the_day_s(times_s: Sequence[float]) -> float:
-    """The time that ends the longest pause, which is the night."""
+    """The day's first closing time, taken to be the one that follows the longest gap."""
     ordered = sorted(times_s)
     return max(itertools.pairwise([ordered[-1] - DAY_S, *ordered]), key=lambda pause: pause[1] - pause[0])[1]
 
 
 class _Timetable:
-    """The site's flights as a daily round, on the run's clock. Without a start, the run begins before the first."""
+    """The site's flights, repeated daily on the run's clock.
+
+    With no start time, the run begins before the day's first flight.
+    """
 
     def __init__(self, site: Site, start_of_day_s: float | None) -> None:
         if not site.flights:

@@ -5,7 +5,7 @@ import math
 
 
 def uniform_for(seed: int, *labels: str) -> float:
-    """Strictly between 0 and 1, and always the same for the same arguments."""
+    """A random number strictly between 0 and 1. The same arguments always give the same number."""
     digest = hashlib.blake2b(repr((seed, labels)).encode(), digest_size=6).digest()
     return (int.from_bytes(digest, "big") + 0.5) / 2**48
 

@@ -39,7 +39,7 @@ MOST_INCIDENTS = 10_000
 
 @lru_cache(maxsize=2)
 def costs_of(site: Site) -> CostTable:
-    """A study runs one site many times."""
+    """The site's cost table. It is cached because a study runs one site many times."""
     return CostTable(site)
 
 
@@ -122,7 +122,11 @@ class _Simulation:
                 self._pass_time(math.inf if arrival is None else arrival.time_s)
 
     def _replies_can_wait(self) -> bool:
-        """A robot with a body that takes a goal is soon heard from anyway, and steps are most of the cost."""
+        """Whether the pending replies can wait for the next step.
+
+        Goal acceptances can if robots have bodies, because such robots cause a step soon anyway. Steps are most of a
+        simulation's cost.
+        """
         return self._options.has_bodies and all(isinstance(reply, ev.GoalAnswered) for reply in self._robots.replies)
 
     def _is_hopeless(self) -> bool:
@@ -189,7 +193,11 @@ class _Simulation:
                 self._on_progress(1)
 
     def _ask_station(self, ask: AskStation) -> None:
-        """A station works once for a bag, however often it is asked; asked again when done, it answers at once."""
+        """Schedule a station's reply.
+
+        The station works once for each bag, however often it is asked. If it is asked after it has finished, it answers
+        at once.
+        """
         site, options = self._site, self._options
         reply: ev.Event = ev.HandoverConfirmed(ask.station, ask.id, ask.action)
         if ask.action is ev.Action.SCREEN and site.screening.verdicts:

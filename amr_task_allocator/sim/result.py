@@ -37,17 +37,17 @@ class Result:
 
     @property
     def failed(self) -> int:
-        """Every bag that reached neither its port nor inspection, unfinished ones too."""
+        """How many bags reached neither their port nor inspection. Unfinished bags count too."""
         return self.submitted - self.delivered - self.ended[State.DIVERTED]
 
     @property
     def stranded(self) -> int:
-        """Those of the failed that are aboard a robot that cannot go on."""
+        """How many of the failed bags are aboard a robot that cannot go on."""
         return sum(task.state is State.STRANDED for task in self.tasks)
 
     @property
     def waits_s(self) -> NDArray[np.float64]:
-        """From arrival until a robot stood at the counter, for the bags that were reached."""
+        """Each bag's time from arrival until a robot stood at its counter. Bags that no robot reached are left out."""
         return np.array([task.reached_s - task.arrived_s for task in self.tasks if task.reached_s is not None])
 
     @property

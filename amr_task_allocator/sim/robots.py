@@ -18,7 +18,7 @@ WATCH_TICK_S = 5.0  # how often batteries are read, and the dispatcher gets a st
 
 
 class SimulatedRobots:
-    """A poll moves the robots on to its time."""
+    """Implements RobotAdapter. Each poll first advances the motion model to the poll's time."""
 
     def __init__(self, site: Site, options: Options, motion: Motion, reports: PoseReports) -> None:
         self.robots = site.robots

@@ -19,7 +19,7 @@ class Carrier:
 
     @property
     def body_radius_m(self) -> float:
-        """Less than the planning radius, which is measured to the middle of a wall's cell and not to its face."""
+        """The body's radius. It is less than the planning radius, which is measured to a wall cell's centre."""
         return max(0.9 * self.model.radius_m, 0.05)
 
     @property

@@ -13,7 +13,7 @@ from amr_task_allocator.site.model import Site
 
 
 class CostTable:
-    """Never changes once built; a changed floor gets a new table, which any thread may build."""
+    """Driving times on one floor. A table never changes; a changed floor gets a new one, built on any thread."""
 
     def __init__(self, site: Site, floor: Floor | None = None) -> None:
         self.site = site
@@ -32,7 +32,7 @@ class CostTable:
         self._refuges: dict[str, list[str]] = {}
 
     def drive_s(self, cell: int, station: str) -> float:
-        """Infinite when there is no route."""
+        """The driving time from a cell to a station. It is infinite when there is no route."""
         return self.fields[station].length_at(cell) / self.speed_mps
 
     def drives_s(self, cells: NDArray[np.intp], station: str) -> NDArray[np.float64]:
@@ -40,14 +40,14 @@ class CostTable:
         return times_s.astype(np.float64, copy=False)
 
     def between_s(self, spot: str, station: str) -> float:
-        """Either way round: routes are symmetric."""
+        """The driving time between a station and another spot. It is the same in both directions."""
         cell = self.cells.get(spot)
         return math.inf if cell is None else self.drive_s(cell, station)
 
     def to_spot_s(self, cell: int, spot: str) -> float:
-        """To a spot that has no field: the best lower bound that the stations' fields give.
+        """A lower bound on the driving time to a spot that has no distance field, from the stations' fields.
 
-        It is exact for a robot on its way there from a station.
+        It is exact for a robot that is on its way there from a station.
         """
         gaps_s = [abs(self.drive_s(cell, station) - self.between_s(spot, station)) for station in self.fields]
         return max((gap_s for gap_s in gaps_s if not math.isnan(gap_s)), default=math.inf)
@@ -58,7 +58,7 @@ class CostTable:
 
     @cached_property
     def longest_drive_s(self) -> float:
-        """Between any spot and any station that it is connected to."""
+        """The longest driving time between any spot and any station that can be reached from it."""
         cells = np.array(list(self.cells.values()), dtype=np.intp)
         drives_s = np.concatenate([self.drives_s(cells, station) for station in self.fields])
         return float(drives_s[np.isfinite(drives_s)].max(initial=0.0))

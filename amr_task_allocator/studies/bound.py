@@ -32,7 +32,7 @@ TAILS_TRIED = 20
 
 
 def running_time_bound_s(site: Site, arrivals: Sequence[Arrival]) -> float:
-    """Arrivals come in order of time. Infinite if some bag cannot be delivered."""
+    """The bound for `arrivals`, which must be in order of time. It is infinite if some bag cannot be delivered."""
     if not arrivals:
         return 0.0
     costs = costs_of(site)

@@ -1,1 +1,1 @@
-"""Plots, the HTML report and Gazebo world export."""
+"""Files for people to look at: the HTML report (report/), pictures (plots/) and Gazebo worlds (world/)."""

@@ -104,6 +104,12 @@ def test_a_module_runs_by_its_old_name():
     subprocess.run([sys.executable, "-m", "amr_task_allocator.ros.interfaces"], check=True)
 
 
+def test_import_star_gives_the_old_names():
+    names = {}
+    exec("from amr_task_allocator.views.report import *\nfrom amr_task_allocator.sim.sizing import *", names)
+    assert {"write_report", "Target"} <= names.keys()
+
+
 def test_a_name_that_never_existed_is_still_an_error():
     with pytest.raises(ImportError):
         load("sim.steering_wheel")

@@ -23,7 +23,7 @@ from amr_task_allocator.text import parse_number
 
 _BAGS_PER_ROBOT_H = 30.0
 _MAX_LEAD_S = 1.5  # well under the allocator's shortest deadline
-_LEAD_WALL_S = 0.075  # so a slower demo is also a more exact one, however busy the machine
+_LEAD_WALL_S = 0.075  # in wall time, so that a slower demo is a more exact one, however busy the machine
 _GIVE_UP_S = 900.0
 _ANSWER_WALL_S = 3.0  # DDS does not speed up with the clock
 

@@ -31,7 +31,7 @@ class Child:
                 os._exit(1)
 
         with self._stdout.open("wb") as stdout, self._stderr.open("wb") as stderr:
-            # A session of its own keeps the terminal's Ctrl-C from it, so that the nodes end in order.
+            # In its own session the child misses the terminal's Ctrl-C, so the demo can stop the nodes in order.
             self._process = subprocess.Popen(
                 words,
                 cwd=folder,
@@ -47,7 +47,7 @@ class Child:
         return self._process.poll() is not None
 
     def result(self) -> dict[str, Any]:
-        """What it printed at its end; empty if it did not get that far."""
+        """The JSON that the process printed at its end. It is empty if the process did not get that far."""
         try:
             return dict(json.loads(self._stdout.read_bytes()))
         except ValueError:

@@ -26,7 +26,10 @@ class Ending(NamedTuple):
 
 
 def run_demo(plan: DemoPlan, on_start: Callable[[int], None], on_state: Callable[[FleetState], None]) -> Ending:
-    """`on_start` is told the domain id. This process joins that domain, through its environment."""
+    """Run the demo to its end.
+
+    `on_start` is called with the DDS domain id. This process joins that domain by changing its own environment.
+    """
     folder = plan.folder
     with stop_on_signal() as stop, private_domain() as domain_id:
         confine(os.environ, domain_id)

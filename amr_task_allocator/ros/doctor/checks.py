@@ -34,7 +34,7 @@ def findings(site: Site, graph: GraphFacts) -> list[DoctorFinding]:
 
 
 def map_difference(site: Site, theirs: OccupancyMap) -> str | None:
-    """How a robot's map differs from the site's in what is a wall; None if it does not."""
+    """Describe how the walls of a robot's map differ from the site's. None if they agree."""
     ours = site.floor.map
     if not math.isclose(theirs.resolution_m, ours.resolution_m, rel_tol=1e-5):
         return f"its resolution is {theirs.resolution_m:.4g} m, and the site's {ours.resolution_m:.4g} m"
@@ -100,7 +100,10 @@ def _battery(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[Docto
 
 
 def _allocator(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
-    """A robot can look sound now, and yet the allocator has seen it jump, stick or fail."""
+    """Report what the running allocator holds against robots.
+
+    A robot can look sound now, although the allocator has seen it jump, stick or fail.
+    """
     if graph.allocator_views is None:
         return
     if (view := graph.allocator_views.get(robot.name)) is None:

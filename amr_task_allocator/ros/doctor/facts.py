@@ -27,7 +27,10 @@ class DoctorFinding:
 
 @dataclass
 class ClockFacts:
-    """How far stamps were ahead of each clock. The freshest message counts, so a slow link is not taken for skew."""
+    """How far a robot's stamps were ahead of each clock.
+
+    The freshest message counts, so that a slow link is not taken for clock skew.
+    """
 
     stamp_s: float | None = None
     ahead_of_wall_s: float = -math.inf
@@ -44,7 +47,10 @@ class ClockFacts:
 
 @dataclass
 class TransformFacts:
-    """Its tf topic against its odometry. The least gap counts, so one late message is not taken for a fault."""
+    """A robot's transforms compared with its odometry.
+
+    The smallest gap counts, so that one late message is not taken for a fault.
+    """
 
     is_stale: bool = False  # a transform that places it has stopped coming
     places_base: bool = False  # it is placed by tf all the way down, and not by the odometry topic
@@ -104,12 +110,15 @@ class GraphFacts:
 
 
 def nav2_name(robot: RobotEntry, leaf: str) -> str:
-    """Of a node or an action beside the robot's NavigateToPose."""
+    """The full name of a node or action in the same namespace as the robot's NavigateToPose."""
     return f"{robot.links.action.rpartition('/')[0]}/{leaf}"
 
 
 def suggest_name(key: str, spare: list[str], robot: RobotEntry, site: Site) -> str | None:
-    """Points to an unused name on the graph: one in this robot's namespace, or else in no robot's."""
+    """Suggest a name on the graph that the site does not use.
+
+    It prefers one in this robot's namespace, and then one in no robot's.
+    """
     own = [name for name in spare if robot.name in name.split("/")]
     nobodys = [name for name in spare if site.robots.keys().isdisjoint(name.split("/"))]
     if (name := min(own or nobodys, default=None)) is None:

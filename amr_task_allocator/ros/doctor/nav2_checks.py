@@ -1,4 +1,4 @@
-"""Whether a robot will take a goal, end it close enough, and say so."""
+"""Checks that a robot's Nav2 will accept a goal, stop close enough to it, and report the result."""
 
 from __future__ import annotations
 
@@ -26,7 +26,10 @@ _AT_REST = ("unconfigured", "inactive", "active", "finalized")
 
 
 def has_given_up(facts: RobotFacts) -> bool:
-    """Some server is not active, and nothing is at work on that. One that waits for a transform answers nobody."""
+    """Whether a server is inactive and nothing is still trying to activate it.
+
+    A server that is waiting for a transform answers no request.
+    """
     states = set(facts.nav2.states.values())
     return bool(states - {"active"}) and states <= set(_AT_REST) and not facts.nav2.manager_is_busy
 
@@ -93,7 +96,11 @@ def _distribution(facts: RobotFacts, robot: RobotEntry) -> Iterator[DoctorFindin
 
 
 def _tolerances(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterator[DoctorFinding]:
-    """With several goal checkers or planners, the behaviour tree chooses; only the tightest failing is sure to hurt."""
+    """Check the goal tolerances.
+
+    The behaviour tree chooses among several goal checkers or planners, so a problem is certain only if even the
+    tightest one is too loose.
+    """
     parameters, limit_m = graph.robots[robot.name].nav2.parameters, graph.arrival_tolerance_m
     checkers = parameters.get(CONTROLLER, {}), "goal_checker_plugins"
     positions = _of_plugins(*checkers, "xy_goal_tolerance", math.nan)

@@ -1,4 +1,4 @@
-"""Whether it is known where a robot is, and when: odometry, transforms and clocks."""
+"""Checks what the allocator needs in order to locate a robot: odometry, transforms and clocks."""
 
 from __future__ import annotations
 
@@ -104,7 +104,7 @@ def check_transforms(site: Site, graph: GraphFacts, robot: RobotEntry) -> Iterat
         problem = f"{links.amcl_pose} places it, but Nav2 needs a {transform}, and none comes on {links.tf}"
         yield DoctorFinding(robot.name, "transforms", problem, _MEND_LOCALISATION)
     elif _skew(graph, facts.clock, _CLOCK_TOLERANCE_S):
-        return  # the odometry is no yardstick
+        return  # the odometry cannot be used for comparison
     elif (tf.map_lag_s or 0) > _MAP_LAG_S:
         problem = f"its {transform} is {tf.map_lag_s:,.1f} s older than its odometry"
         yield DoctorFinding(robot.name, "transforms", problem, _MEND_LOCALISATION)

@@ -44,7 +44,7 @@ class _Question:
 
 
 class Questions:
-    """Nothing here waits: each call returns what is known so far, and asks for the rest."""
+    """Sends requests without waiting. Each call returns the answers received so far, and asks for the rest."""
 
     def __init__(self, node: PollingNode) -> None:
         self._node = node
@@ -82,7 +82,10 @@ class Questions:
             nav2.gives_results = self._ask(_GetResult, f"{action}/_action/get_result", request, once=True) is not None
 
     def tolerances_of(self, node: str) -> dict[str, Any] | None:
-        """A node's tolerances and lists of plugins. Asking rclcpp for one name that it lacks would give none at all."""
+        """A node's tolerances and lists of plugins.
+
+        The names are listed first, because rclcpp returns no values at all if one requested name is unknown.
+        """
         if (listed := self._ask(ListParameters, f"{node}/list_parameters", ListParameters.Request(), True)) is None:
             return None
         names = [name for name in listed.result.names if "tolerance" in name or name.endswith("_plugins")]
@@ -115,7 +118,7 @@ class Questions:
         return service in self._questions and bool(self._questions[service].client.service_is_ready())
 
     def _ask(self, service_type: Any, service: str, request: Any, once: bool = False) -> Any:
-        """The newest reply, or None."""
+        """Send the request if it is due. Returns the newest reply, or None."""
         if service not in self._questions:
             if service in self._services:
                 self._questions[service] = _Question(self._node.create_client(service_type, service))

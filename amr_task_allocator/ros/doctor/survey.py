@@ -158,7 +158,7 @@ def _least(known: float | None, new: float) -> float:
 
 
 def _newest_transforms(mailbox: Mailbox) -> dict[str, tuple[cdr.Transform, float]]:
-    """With their stamps, by child frame."""
+    """The newest transform and its stamp for each child frame."""
     messages = read_all(mailbox, cdr.read_stamped_transforms, lambda _: None)
     return {link.child: (link, stamp_s) for transforms in messages for link, stamp_s in transforms}
 

@@ -11,7 +11,7 @@ def has_stamped_cmd_vel(distribution: str) -> bool:
 
 
 def bridge_entries(site: Site, *, nav2: bool, stamped: bool) -> list[dict[str, str]]:
-    """For one bridge that serves the whole fleet: a second /clock would make time jump backwards.
+    """The configuration of one bridge for the whole fleet. A second bridge's /clock would make time jump backwards.
 
     Nav2 gets wheel odometry and a lidar to localise by. The built-in navigator gets the true pose, in the map's frame.
     """

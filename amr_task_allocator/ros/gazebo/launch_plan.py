@@ -92,7 +92,7 @@ def prepare(given: Mapping[str, str], folder: Path, distribution: str, find_shar
     stamped = has_stamped_cmd_vel(distribution)
     fleet = {**simulated, "site": str(site_file), "robots": count}
     bridge_file = _write(folder / "bridge.yaml", bridge_entries(site, nav2=nav2, stamped=stamped))
-    # A journal of its own: Gazebo starts afresh each time, and must never resume or add to a real fleet's.
+    # The run gets its own journal. Gazebo starts afresh, and must never resume or add to a real fleet's.
     journal = {"journal": str(folder / "journal.sqlite")}
     manners = {} if nav2 else {"right_of_way": False}  # the built-in navigator's robots give way by themselves
     programs = [

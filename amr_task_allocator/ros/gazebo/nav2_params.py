@@ -28,7 +28,10 @@ def installed_stock_file() -> Path | None:
 
 
 def parameter_file_text(robot: RobotEntry, parameters: Mapping[str, Any]) -> str:
-    """Every node stands twice: `--params-file` wants it under its namespace, and nav2_bringup adds that itself."""
+    """The parameters as YAML, with every node listed twice.
+
+    `--params-file` wants a node under its namespace, whereas nav2_bringup adds the namespace itself.
+    """
     if robot.name in parameters:
         raise InputError(f"the robot {quoted(robot.name)} has the name of a Nav2 node; rename it in the site file")
     return (
@@ -41,7 +44,10 @@ def parameter_file_text(robot: RobotEntry, parameters: Mapping[str, Any]) -> str
 
 
 class _RosDumper(yaml.SafeDumper):
-    """ROS refuses aliases, and takes more bare words for numbers and booleans than PyYAML does."""
+    """Writes YAML that ROS accepts.
+
+    ROS refuses aliases, and reads more bare words as numbers or booleans than PyYAML does.
+    """
 
     def ignore_aliases(self, data: Any) -> bool:
         return True
@@ -55,7 +61,7 @@ _RosDumper.add_representer(str, _RosDumper.represent_str)
 
 
 def nav2_parameters(site: Site, robot: RobotEntry, stock_file: Path | None, fitted_file: Path) -> dict[str, Any]:
-    """Not nested under the robot's namespace: Nav2's bringup does that."""
+    """The parameters by node. They are not nested under the robot's namespace, because Nav2's bringup does that."""
     values = _values(site, robot)
 
     def fill(item: Any) -> Any:
@@ -70,7 +76,7 @@ def nav2_parameters(site: Site, robot: RobotEntry, stock_file: Path | None, fitt
                 raise InputError(
                     f"{fitted_file}: <{name}> is not a value that is filled in{did_you_mean(name, values)}"
                 )
-        # Alone, a placeholder keeps its type: Nav2 refuses 1 or "1.0" where it declared a double.
+        # A value that is only a placeholder keeps its type, since Nav2 refuses 1 or "1.0" for a double.
         if (whole := _PLACEHOLDER.fullmatch(item.removeprefix("-"))) and not isinstance(value := values[whole[1]], str):
             return -value if item.startswith("-") else value
         return _PLACEHOLDER.sub(lambda found: str(values[found[1]]), item)
@@ -91,7 +97,8 @@ def _values(site: Site, robot: RobotEntry) -> dict[str, str | float]:
         "slow_aside": site.robot.radius_m + 0.2,
         "speed": site.robot.speed_mps,
         "turn_rate": site.robot.turn_rate_radps,
-        "spot_turn_rate": min(site.robot.turn_rate_radps, 1.2),  # faster, a busy robot turns past its goal's heading
+        # Any faster, and a robot with a busy computer overshoots its goal's heading.
+        "spot_turn_rate": min(site.robot.turn_rate_radps, 1.2),
         "acceleration": ACCELERATION_MPS2,
         "turn_acceleration": TURN_ACCELERATION_RADPS2,
         "lidar_range": Carrier(site.robot).lidar_range_m,
@@ -107,7 +114,7 @@ def _values(site: Site, robot: RobotEntry) -> dict[str, str | float]:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    """With the YAML reader that Nav2's launch files use, so that a file means here what it means there."""
+    """Read a file with the YAML reader of Nav2's launch files, so that it means the same here as there."""
     try:
         parameters = yaml.safe_load(read_text(path))
     except yaml.YAMLError as error:

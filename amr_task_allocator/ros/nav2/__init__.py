@@ -1,1 +1,1 @@
-"""Drives Nav2 robots: sends their goals, and reads their poses and batteries."""
+"""The RobotAdapter for Nav2 robots: it sends their goals, and reads their poses and batteries."""

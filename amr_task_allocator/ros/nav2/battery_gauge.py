@@ -13,7 +13,11 @@ _REMEDY = "; mend it or set the site's battery.gauge_full, then restart the allo
 
 
 class BatteryGauge:
-    """Once it has read above full, its scale is not the site's: a later 0.9 may well mean 0.9%."""
+    """Reads one robot's battery level.
+
+    A gauge that has once read above full is never believed again. Its scale is not the site's, so a later 0.9 may mean
+    0.9%.
+    """
 
     def __init__(self, node: Node, topic: str, gauge_full: float) -> None:
         self.level: float | None = None  # from 0 to 1
@@ -25,11 +29,11 @@ class BatteryGauge:
 
     @property
     def problem(self) -> str:
-        """The cause, for the allocator's alarm."""
+        """Why there is no level, in words for the allocator's alarm."""
         return self.cause + _REMEDY if self.is_off_scale else self.cause
 
     def poll(self) -> bool:
-        """Whether it has given a level, or a problem, since the last poll."""
+        """Read the newest message. Returns whether it gave a level or a problem."""
         messages = self._mailbox.take()
         if not messages or self.is_off_scale:
             return False

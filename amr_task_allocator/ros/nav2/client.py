@@ -29,7 +29,7 @@ from amr_task_allocator.site.model import Pose, RobotEntry
 
 Reply = GoalAnswered | Recovering | GoalEnded | Stopped
 
-MAX_OPEN_REQUESTS = 8  # of each kind; past that the oldest is given up, as the dispatcher did long before
+MAX_OPEN_REQUESTS = 8  # of each kind; beyond that the oldest is abandoned, having long since timed out
 _CANCEL_PATIENCE_S = 1.0  # wall time: on a fast simulated clock, repeats would outrun every reply
 _FEEDBACK_PERIOD_S = 0.5
 _QUIET_S = 2.0  # after this long without feedback, the server is asked whether it still knows the goal
@@ -55,7 +55,7 @@ class _Watched:
 
 
 class NavigationClient:
-    """Has no deadlines of its own: the dispatcher owns those."""
+    """Sends and cancels one robot's goals, and passes the replies to `report`. The dispatcher owns all deadlines."""
 
     def __init__(self, node: PollingNode, robot: RobotEntry, report: Callable[[Reply], None]) -> None:
         self._node = node
@@ -81,7 +81,7 @@ class NavigationClient:
         return all(client.service_is_ready() for client in (self._send_goal, self._get_result, self._cancel))
 
     def go_to(self, goal_id: int, pose: Pose) -> bool:
-        """False if there is no server to send the goal to."""
+        """Send a goal. Returns False if the robot's action server is not there."""
         if not self._send_goal.service_is_ready():
             return False
         self._should_stand, self._stop_id, self._cancel_unsent = False, None, False
@@ -107,7 +107,10 @@ class NavigationClient:
             self._cancelling = self._node.call(self._cancel, CancelGoal.Request(), self._on_cancelling)
 
     def watch(self) -> list[Reply]:
-        """What there is to say of the running goal. A server that has died or restarted says nothing by itself."""
+        """Check the running goal for recoveries and for a lost server.
+
+        A server that has died or restarted sends nothing, so this asks it when feedback has stopped.
+        """
         watched, now_s = self._watched, time.monotonic()
         if watched is None or watched.key not in self._running or now_s - watched.polled_s < _FEEDBACK_PERIOD_S:
             return []

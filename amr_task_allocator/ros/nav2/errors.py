@@ -20,7 +20,7 @@ _FAILURES = {
 
 
 def describe_result(result: object) -> str:
-    """Such as "NO_VALID_PATH (208)". Humble's result has no fields at all, and Jazzy's message is empty."""
+    """The error as text, such as "NO_VALID_PATH (208)". Humble's result has no fields, and Jazzy's message is empty."""
     code = getattr(result, "error_code", 0)
     message = getattr(result, "error_msg", "")[:_LONGEST_MESSAGE]
     name = f"{_NAMES.get(code, 'error')} ({code})" if code else ""

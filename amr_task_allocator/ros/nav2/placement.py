@@ -14,7 +14,7 @@ _MAX_FRAMES = 20_000
 _MAX_CHAIN = 16  # also ends the walk round a loop of frames
 _HISTORY = 50  # odometry samples kept, to pair with an amcl_pose that comes late
 _STALE_S = 2.0  # AMCL sends its transform again with every scan
-_MOST_AHEAD_S = 10.0  # and stamps it ahead, to say for how long it holds
+_MOST_AHEAD_S = 10.0  # AMCL stamps its transform in the future, to say how long it holds
 
 
 def compose(frame: Pose, pose: Pose) -> Pose:
@@ -91,7 +91,7 @@ class Placement:
         return self._history[-1] if self._history else None
 
     def see_amcl_pose(self, fix: StampedPose) -> None:
-        """Takes effect with the next odometry, by when the odometry of the fix's own moment is known."""
+        """Record an AMCL pose. It takes effect with the next odometry, when the odometry at its own stamp is known."""
         self._unpaired_fix = fix
 
     def see_odometry(self, odometry: StampedPose) -> Pose:
@@ -110,7 +110,7 @@ class Placement:
         return self.pose or pose
 
     def see_transforms(self) -> bool:
-        """For when no odometry has come. Returns whether tf has a newer pose all the same."""
+        """Update the pose from tf alone, when no odometry has come. Returns whether tf had a newer pose."""
         if (base := self._base()) is None or (stamp_s := next(iter(base.stamps_s.values()))) == self.stamp_s:
             return False
         self._settle("tf", base, stamp_s, stamp_s)
@@ -128,12 +128,15 @@ class Placement:
             self.source, self.pose = source, chain.pose
 
     def _own_odom_frame(self) -> str:
-        """A frame named in the site file wins; otherwise the odometry names its own."""
+        """The robot's odometry frame: the one that the site file names, or else the one in its odometry messages."""
         frame = self._history[-1].frame if self._history else ""
         return frame if frame not in ("", self._map_frame) and self._odom_frame == "odom" else self._odom_frame
 
     def _base(self) -> Chain | None:
-        """From the map to the robot's base, if a stamped transform below its odometry's frame is part of that."""
+        """The chain of transforms from the map to the robot's base.
+
+        None unless the chain includes a stamped transform below the odometry frame.
+        """
         odom_frame = self._own_odom_frame()
         prefix = odom_frame.rpartition("odom")[0]
         for frame in (self._base_frame,) if self._base_frame else (f"{prefix}base_link", f"{prefix}base_footprint"):

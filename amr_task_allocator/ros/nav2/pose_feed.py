@@ -45,7 +45,7 @@ class _Robot:
 
 
 class PoseFeed:
-    """Works on any node; on a PollingNode it never wakes the executor."""
+    """Reads robots' poses on any node. On a PollingNode it never wakes the executor."""
 
     def __init__(
         self, node: Node, robots: Iterable[RobotEntry], complain: Callable[[str], None] = lambda text: None
@@ -81,7 +81,9 @@ class PoseFeed:
         return dict(self.news(names).poses)
 
     def news(self, names: Iterable[str] | None = None) -> PosesSeen:
-        """The same, with the poses' stamps, and the robots that are heard but have lost their localisation."""
+        """Like `poll`, but also gives the poses' stamps, and the robots that are heard but have lost their
+        localisation.
+        """
         poses, stamps_s, unlocalised = {}, {}, []
         renewed: dict[str, bool] = {}  # by tf topic
         for name in self._robots if names is None else names:

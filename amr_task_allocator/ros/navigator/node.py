@@ -66,7 +66,11 @@ class Navigator:
         self._log.info(f"Navigating {counted(len(self._robots), 'robot')}")
 
     def serve_until(self, stop: threading.Event) -> None:
-        """Polls the clock, at a rate fitted to how fast it runs: a simulator's can tick a thousand times a second."""
+        """Run until `stop` is set.
+
+        The clock is polled at a rate fitted to its speed, because a simulator's clock can tick a thousand times a
+        second.
+        """
         due_s, poll_s, ticked_wall_s = -math.inf, 0.01, time.monotonic()
         while not stop.is_set():
             self._node.executor.spin_once(timeout_sec=poll_s)
@@ -78,7 +82,7 @@ class Navigator:
                 poll_s, ticked_wall_s = min(max((wall_s - ticked_wall_s) / 8, 0.001), 0.0125), wall_s
 
     def halt_all(self) -> None:
-        """Many bases, and Gazebo's, keep to their last command for ever."""
+        """Send every robot a zero velocity. Many bases, and Gazebo's, would otherwise keep to their last command."""
         for robot in self._robots.values():
             robot.halt()
 
@@ -97,7 +101,7 @@ class Navigator:
             self._robots[name].finish(arrived)
 
     def _follow_floor(self) -> None:
-        """The robots go on by the old floor until the new one is ready."""
+        """Switch to a changed floor once it is ready. Until then the robots drive by the old one."""
         if self._next_floor is None:
             if (costs := self._floor.poll()) is not None:
                 goals = list(self._steering.goals.values())

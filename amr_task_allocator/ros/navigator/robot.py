@@ -31,7 +31,7 @@ class NavigatedRobot:
         self._started = node.get_clock().now()
 
     def heed_cancel(self) -> None:
-        """CANCELED comes once the robot has braked."""
+        """Stop the robot if its goal is being cancelled. The goal ends as CANCELED once the robot has braked."""
         if self._server.cancel_requested:
             self._pilot.stop(self._name)
             if self._pilot.steering.command(self._name) == (0, 0):

@@ -38,7 +38,7 @@ from amr_task_allocator.site.fleet import with_fleet
 from amr_task_allocator.site.model import Site
 from amr_task_allocator.text import counted
 
-LONGEST_STEP_S = 5.0  # more between two steps is a jump of the clock, which ages no deadline
+LONGEST_STEP_S = 5.0  # a longer gap between two steps is a jump of the clock, and brings no deadline nearer
 _FASTEST_TICK_S = 0.01  # of wall time, however fast a simulated clock runs
 _CLOCK_PATIENCE_S = 10.0
 _RIVAL = "another allocator is running in this namespace; stop one, or bags will be fetched twice"
@@ -137,7 +137,10 @@ def _load_site(parameters: Parameters, log: Log) -> Site:
 
 
 def _wait_for_clock(node: PollingNode, log: Log) -> None:
-    """A simulated clock reads 0 until it is first heard, which would misdate every bag in the journal."""
+    """Wait for the first /clock message.
+
+    Until then a simulated clock reads 0, which would misdate every bag in the journal.
+    """
     deadline_s = time.monotonic() + _CLOCK_PATIENCE_S
     while node.now_s() == 0:
         if time.monotonic() > deadline_s:

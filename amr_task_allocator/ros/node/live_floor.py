@@ -25,7 +25,7 @@ _FINEST_M, _COARSEST_M = 0.001, 100.0
 
 
 class LiveFloor:
-    """While one table is being built, only the newest map and mask wait their turn."""
+    """Builds one cost table at a time. Of the maps and masks that come meanwhile, only the newest are kept."""
 
     def __init__(
         self, node: Node, costs: CostTable, map_topic: str, keepout_topic: str, warn: Callable[[str], None]
@@ -72,7 +72,7 @@ class LiveFloor:
     def _read(
         self, mailbox: Mailbox | None, data: bytes | None, old: OccupancyMap | None, warnings: list[str]
     ) -> OccupancyMap | None:
-        """None if there is nothing new."""
+        """The newest grid in the mailbox as a map, or None if there is nothing new."""
         if mailbox is None or data is None:
             return None
         try:

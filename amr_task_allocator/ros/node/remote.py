@@ -59,7 +59,10 @@ class Remote:
         return states[-1]
 
     def follow(self, task: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-        """The task's events, without repeats. It is sent every second, since an event may be lost."""
+        """Send the task, and yield its events without repeats.
+
+        The task is sent again every second, because an event may be lost.
+        """
         events = self._listen(topics.TASK_EVENTS, topics.EVENTS, "id")
         tasks = self._node.create_publisher(String, topics.TASKS, topics.EVENTS)
         message, last = String(data=json.dumps(task)), None

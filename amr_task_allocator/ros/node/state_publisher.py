@@ -23,7 +23,7 @@ from amr_task_allocator.site.costs import CostTable
 
 _MARKERS_PERIOD_S = 0.5
 _DIAGNOSTICS_PERIOD_S = 1.0
-_LARGEST_SHARE = 0.2  # of the node's time that any one of them may take
+_LARGEST_SHARE = 0.2  # the most of the node's time that any one topic may take
 
 
 class Pace:
@@ -46,7 +46,7 @@ class Pace:
 
 
 class StatePublisher:
-    """Goes by the wall clock, so that the picture comes out even while a simulated clock stands."""
+    """Publishes by the wall clock, so that the state still comes out while a simulated clock stands still."""
 
     def __init__(self, node: Node, complain: Callable[[str], None]) -> None:
         self._node = node
@@ -61,7 +61,7 @@ class StatePublisher:
     def publish(
         self, look: Callable[[], Snapshot], costs: CostTable, now_s: float, period_s: float, faults: Sequence[str]
     ) -> None:
-        """Whatever is due. Markers and diagnostics are made only while someone listens."""
+        """Publish each topic that is due. Markers and diagnostics are made only while someone subscribes."""
         taken: list[Snapshot] = []
 
         def snapshot() -> Snapshot:

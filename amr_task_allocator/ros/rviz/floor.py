@@ -51,7 +51,10 @@ def draw_floor(pen: Pen, site: Site, floor: Floor) -> None:
 
 
 def _zones(mask: OccupancyMap) -> list[Rectangle]:
-    """A ragged mask is drawn in coarser cells, and so a little too large, to keep the message small."""
+    """Draw the keepout zones.
+
+    A ragged mask is drawn in coarser cells to keep the message small, and so looks a little too large.
+    """
     lethal, resolution_m = mask.cells == OCCUPIED, mask.resolution_m
     while len(zones := rectangles(OccupancyMap(mask.cells, resolution_m, mask.origin_m), lethal)) > (
         _MOST_KEEPOUT_RECTANGLES

@@ -14,7 +14,7 @@ _GAP = 0.4  # the same
 
 
 class LabelRoom:
-    """The boxes taken so far, as seen from above."""
+    """The rectangles that labels and robots already cover, as seen from above."""
 
     def __init__(self, most_boxes: int) -> None:
         self._centres = np.empty((most_boxes, 2))
@@ -26,7 +26,11 @@ class LabelRoom:
         self._count += 1
 
     def place(self, lines: Sequence[str], text_m: float, pose: Pose, radius_m: float) -> tuple[float, float]:
-        """Behind the robot if there is room, as a station's label is ahead of it; else where it covers least."""
+        """Choose where a robot's label goes.
+
+        Behind the robot is preferred, because a station's label is ahead of it. With no room there, the label goes
+        where it covers least.
+        """
         half = half_size_m(lines, text_m)
         aside_m, up_m = (radius_m + _GAP * text_m + side_m for side_m in half)
         up_m *= 1 if math.sin(pose.yaw) < -0.5 else -1

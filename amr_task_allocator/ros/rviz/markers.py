@@ -26,7 +26,7 @@ _SMALL_TEXT = 0.8
 
 
 class FleetMarkers:
-    """Every picture is whole and replaces the one before, so a late RViz lacks nothing and nothing goes stale."""
+    """Draws the whole fleet each time, so that an RViz started late misses nothing and no marker goes stale."""
 
     def __init__(self, frame_id: str = "map") -> None:
         self._frame_id = frame_id

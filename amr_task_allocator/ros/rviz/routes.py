@@ -30,7 +30,7 @@ class _Line:
     spacing_m: float
 
     def ahead_of(self, pose: Pose) -> list[Point] | None:
-        """None once the robot has left the line."""
+        """The rest of the line from the robot's position, or None once the robot has left the line."""
         if not self.points:
             return [] if pose.distance_m(self.start) < _STRAYED_M else None
         distances_m = np.abs(self.places - complex(pose.x, pose.y))

@@ -13,13 +13,13 @@ _WINDOW_FRAME_PX = (400, 100)  # what the panel, menus and bars take of the wind
 
 
 def text_height_m(floor_map: OccupancyMap) -> float:
-    """Legible with the whole map in view, but on a large map no bigger than fits between stations."""
+    """A text height that is legible with the whole map in view. On a large map it is capped to fit between stations."""
     left, right, bottom, top = floor_map.extent_m
     return min(max((right - left) / 64, (top - bottom) / 44, 0.25), 1.0)
 
 
 def rviz_configuration(floor_map: OccupancyMap) -> dict[str, Any]:
-    """The view holds the map, the figures above it and the alarms below."""
+    """The configuration's text. Its view takes in the map, the figures above it and the alarms below."""
     configuration: dict[str, Any] = yaml.safe_load(share_path("rviz/fleet.rviz").read_text())
     window = configuration["Window Geometry"]
     left, right, bottom, top = floor_map.extent_m

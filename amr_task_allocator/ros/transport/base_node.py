@@ -1,4 +1,4 @@
-"""What the loopback fleet, the source and the demo share: parameters, fleet/state, and a run until a signal."""
+"""What the navigator and the demo's nodes share: parameters, reading fleet/state, and running until a signal."""
 
 from __future__ import annotations
 

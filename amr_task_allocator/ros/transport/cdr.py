@@ -110,7 +110,7 @@ def read_string(data: bytes) -> memoryview:
 
 
 def read_odometry(data: bytes) -> StampedPose:
-    """Without a _Reader, which would take three times as long over the commonest message."""
+    """Read a nav_msgs/Odometry. This is the commonest message, so it avoids _Reader, which is three times slower."""
     if (layouts := _ODOMETRY.get(data[:2])) is None:
         raise Malformed("it is not plain CDR")
     header, count, pose = layouts
@@ -139,7 +139,7 @@ def read_transforms(data: bytes) -> list[Transform]:
 
 
 def read_stamped_transforms(data: bytes) -> list[tuple[Transform, float]]:
-    """The same, each with its stamp in seconds."""
+    """The usable transforms of a tf2_msgs/TFMessage, each with its stamp in seconds."""
     reader = _Reader(data)
     transforms = []
     for _ in range(reader.count()):

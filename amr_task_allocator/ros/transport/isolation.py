@@ -56,9 +56,10 @@ def keep_to_this_machine(environment: MutableMapping[str, str]) -> None:
 
 
 def is_quiet(domain_id: int) -> bool:
-    """Whether all the domain's ports are free.
+    """Whether all of the domain's ports are free.
 
-    The first few would not do: Fast DDS numbers a process's participants across domains, and the number picks the port.
+    Checking the first few is not enough. Fast DDS numbers a process's participants across all domains, and that number
+    picks the port.
     """
     first = 7400 + _PORTS_A_DOMAIN * domain_id
     for port in range(first, first + _PORTS_A_DOMAIN):

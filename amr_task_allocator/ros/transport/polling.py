@@ -40,7 +40,7 @@ def _no_events() -> SubscriptionEventCallbacks:
 
 
 class PollingNode(Node):  # type: ignore[misc, unused-ignore]
-    """For a single-threaded executor."""
+    """A node whose executor waits only on the endpoints that need it. Use it with a single-threaded executor."""
 
     def __init__(self, name: str, **options: Any) -> None:
         self._waking: list[Subscription] = []

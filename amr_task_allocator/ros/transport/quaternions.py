@@ -15,12 +15,12 @@ def yaw_of(x: float, y: float, z: float, w: float) -> float:
 
 
 def read_pose(message: Any) -> Pose:
-    """From a geometry_msgs/Pose."""
+    """Flatten a geometry_msgs/Pose onto the floor."""
     q = message.orientation
     return Pose(message.position.x, message.position.y, yaw_of(q.x, q.y, q.z, q.w))
 
 
 def write_pose(message: Any, pose: Pose) -> None:
-    """Into a geometry_msgs/Pose."""
+    """Write a planar pose into a geometry_msgs/Pose."""
     message.position.x, message.position.y = float(pose.x), float(pose.y)
     message.orientation.z, message.orientation.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)

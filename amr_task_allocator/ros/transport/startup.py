@@ -25,7 +25,7 @@ def ros_errors_as_input(place: str) -> Iterator[None]:
 
 @contextmanager
 def ros_context(arguments: Sequence[str]) -> Iterator[Context]:
-    """Without rclpy's signal handlers, which would end the context in the middle of a callback."""
+    """Start ROS without rclpy's signal handlers, which would end the context in the middle of a callback."""
     context = Context()
     with ros_errors_as_input("--ros-args"):
         try:

@@ -1,4 +1,4 @@
-"""Where each bag really is, and the stations that move it. The allocator's claims are held against this."""
+"""Tracks where each bag really is, and plays the stations. The allocator's claims are checked against this."""
 
 from __future__ import annotations
 

@@ -15,7 +15,7 @@ from amr_task_allocator.sim.faults.robots import Robots
 from amr_task_allocator.sim.faults.store import Store
 from amr_task_allocator.site.model import Site
 
-CARRIED_WITHIN_S = 3.0  # of an order
+CARRIED_WITHIN_S = 3.0  # a robot may be carried by hand within this long of an operator's command
 
 
 def check_bags(snapshot: Snapshot, journal: Mapping[str, Task], promised: Iterable[str]) -> None:
@@ -39,7 +39,7 @@ def check_bags(snapshot: Snapshot, journal: Mapping[str, Task], promised: Iterab
 
 
 def check_spots(robots: Robots, written_off_before_s: float) -> None:
-    """No spot is shared. The exception is the goal of a robot that has long been beyond reach of a cancel."""
+    """No two robots share a spot. A goal does not count if its robot has long been unable to hear a cancel."""
     spots = Counter(
         goal.spot.name
         for robot, goal in robots.goals.items()
@@ -66,7 +66,7 @@ def check_new_goal(goal: GoTo, snapshot: Snapshot, site: Site, journal: Store) -
 
 
 def unexplained_bags(snapshot: Snapshot) -> list[str]:
-    """Those that give no reason, though no robot is on duty."""
+    """The waiting bags that state no reason for their wait, although no robot is on duty."""
     if snapshot.paused or any(robot.duty != "unavailable" for robot in snapshot.robots):
         return []
     return [bag.id for bag in snapshot.bags if bag.robot is None and not bag.reason]

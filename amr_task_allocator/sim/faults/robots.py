@@ -29,12 +29,12 @@ class Robots:
         self._scenario, self._network, self._rng = scenario, network, rng
         self.motion = PointMotion(scenario.hall.site, scenario.hall.costs)
         self.goals: dict[str, GoTo] = {}  # running on the robots, whatever the allocator believes
-        self.deaf_since_s: dict[str, float] = {}  # from the first command that it missed
+        self.deaf_since_s: dict[str, float] = {}  # when each robot first missed a command
         self._faults: dict[str, RobotFault] = {}
-        self._orphaned: set[str] = set()  # their goals' sender has crashed
+        self._orphaned: set[str] = set()  # robots whose goal was sent by an allocator that has since crashed
         self._past: deque[tuple[float, dict[str, Pose]]] = deque()
         self._sent_s: dict[str, float] = {}  # the stamp of each robot's newest pose
-        self.misplaced: set[str] = set()  # their newest poses are false
+        self.misplaced: set[str] = set()  # robots whose newest pose is false
         self._now_s = 0.0
 
     def advance(self, now_s: float) -> None:

@@ -43,7 +43,7 @@ MOST_STEPS = 20_000
 class SeedOutcome:
     seed: int
     problem: str  # empty if the seed passed
-    tally: Counter[str]  # what happened, to show that the faults bite
+    tally: Counter[str]  # counts of what happened, which show that the faults had an effect
 
 
 def run_seed(seed: int, trace: Callable[[str], None] | None = None) -> SeedOutcome:
@@ -111,7 +111,10 @@ class _Trial:
         return is_all_in and all(task.state in FINAL_STATES - {State.FAILED} for task in tasks.values())
 
     def _from_people(self) -> list[ev.Event]:
-        """Senders repeat their tasks throughout. When the faults end, an operator undoes every order."""
+        """The events from senders and operators.
+
+        Senders repeat their tasks throughout. When the faults end, an operator undoes every earlier command.
+        """
         events: list[ev.Event] = []
         for bag, send_s in self._send_s.items():
             if send_s <= self.now_s:

@@ -14,7 +14,7 @@ DOCKED_WITHIN_M = 0.5
 class BatteryPack:
     def __init__(self, site: Site, battery: BatteryModel, start_level: float = 1.0) -> None:
         self._battery = battery
-        self._chargers: dict[tuple[float, float], list[Pose]] = {}  # those in reach of each square metre
+        self._chargers: dict[tuple[float, float], list[Pose]] = {}  # the chargers in reach of each square metre
         for spot in site.of_kind(SpotKind.CHARGER).values():
             for right, up in product((-1, 0, 1), repeat=2):
                 self._chargers.setdefault((spot.pose.x // 1 + right, spot.pose.y // 1 + up), []).append(spot.pose)

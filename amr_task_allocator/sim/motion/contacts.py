@@ -1,4 +1,7 @@
-"""Measures how near bodies came, from their tracks and the raw map alone: nothing here is shared with the steering."""
+"""Measures how close robots came to walls and to each other.
+
+It uses only their tracks and the raw map, so that it checks the steering independently.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,7 @@ class Contacts:
         self._touching_wall = np.zeros(robots, np.bool_)
 
     def measure(self, track: NDArray[np.float64]) -> None:
-        """Take in the next stretch of positions, by tick, robot and axis."""
+        """Add the next stretch of positions, an array indexed by tick, robot and axis."""
         if not track.size:
             return
         by_robot = np.ascontiguousarray(track.transpose(2, 1, 0))
@@ -32,7 +35,7 @@ class Contacts:
         self._measure_walls(by_robot[0], by_robot[1])
 
     def figures(self) -> dict[str, float]:
-        """A gap is left out where there was nothing near enough to measure to."""
+        """The contact counts and smallest gaps. A gap is left out if nothing came near enough to be measured."""
         figures = {
             "closest_approach_m": self.robot_gap_m,
             "closest_wall_m": self.wall_gap_m,

@@ -11,10 +11,13 @@ SMALL_FLEET = 32  # robots. A fleet up to this size is brought wholly up to date
 
 
 class Motion(Protocol):
-    """Built from a Site, with every robot at its start, at time 0. Orders apply at the last time advanced to."""
+    """A model of moving robots.
+
+    It starts at time 0 with every robot at its start. `go_to` and `stop` take effect at the time of the last `advance`.
+    """
 
     def go_to(self, robot: str, goal: Pose) -> bool:
-        """Replace the robot's goal. False, and the robot stands, when there is no route."""
+        """Replace the robot's goal. If there is no route, stop the robot and return False."""
 
     def stop(self, robot: str) -> None:
         """Drop the robot's goal."""
@@ -26,13 +29,13 @@ class Motion(Protocol):
         """Move on, and return the goals that ended: the robot, and whether it arrived."""
 
     def poses(self) -> Mapping[str, Pose]:
-        """Of every robot. A robot that has not moved keeps the same Pose object."""
+        """Every robot's pose. A robot that has not moved keeps the same Pose object."""
 
     def pose(self, robot: str) -> Pose:
-        """Of one robot, at a cost that does not grow with the fleet."""
+        """One robot's pose, at a cost that does not grow with the fleet."""
 
     def driven_s(self, robot: str) -> float:
-        """Its total time on the move."""
+        """The total time for which the robot has been moving."""
 
     def figures(self) -> dict[str, float]:
         """Whatever this model measures beyond bags, such as closest_approach_m."""

@@ -13,13 +13,13 @@ from amr_task_allocator.sim.motion.interface import SMALL_FLEET
 from amr_task_allocator.site.model import Pose, Site
 
 TICK_S = 0.125
-_STRIDE_S = 0.5  # between two looks at whether waiting robots can go on
+_STRIDE_S = 0.5  # the time between two checks of whether waiting robots can go on
 _REPORT_S = 1.0  # the longest that the dispatcher goes without the poses of moving robots
 _TRACK_TICKS = 512
 
 
 class SolidMotion:
-    """A Motion. Nothing but the steering keeps the bodies apart: were it to fail, `figures` would count contacts."""
+    """Implements Motion. Only the steering keeps the bodies apart, and `figures` counts any contacts."""
 
     def __init__(self, site: Site) -> None:
         self._poses = {name: entry.start for name, entry in site.robots.items()}

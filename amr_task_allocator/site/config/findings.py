@@ -29,7 +29,7 @@ class Findings:
         self.warnings.append(f"{where}: {cause}")
 
     def attempt(self, read: Callable[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T | None:
-        """Call a reader; if it refuses its input, note why and give None."""
+        """Call `read`. If it refuses its input, record the problem and return None."""
         try:
             return read(*args, **kwargs)
         except InputError as error:

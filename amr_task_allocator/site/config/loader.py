@@ -38,7 +38,7 @@ def load_site(path: str | Path) -> Site:
 
 
 def examine_site(path: str | Path) -> tuple[Site | None, Findings]:
-    """The site, unless there are problems, and everything that was found."""
+    """Read a site file without raising. Returns the site, or None if it has problems, and all the findings."""
     findings = Findings()
     values = findings.attempt(read_yaml, path)
     if values is None:

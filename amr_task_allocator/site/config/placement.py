@@ -1,4 +1,4 @@
-"""Hold a site's spots and robots against its map: can a robot stand at each, and drive between them?"""
+"""Checks a site's spots and robots against its map: a robot must be able to stand at each, and drive between them."""
 
 from __future__ import annotations
 
@@ -41,7 +41,11 @@ def check_overlaps(draft: Draft, radius_m: float, findings: Findings) -> None:
 
 
 def check_on_floor(draft: Draft, bare: Floor, masked: Floor, findings: Findings) -> None:
-    """`masked` is `bare` with the keepout mask. A mask can be lifted later, so what it alone cuts off is a warning."""
+    """Check every spot and start.
+
+    `masked` is the floor `bare` with the keepout mask applied. A mask can be lifted later, so what only the mask cuts
+    off gets a warning.
+    """
     places = []
     for place in [*_spots(draft), *_starts(draft), *_mouths(draft)]:
         if _cell_of(place, bare) is None:

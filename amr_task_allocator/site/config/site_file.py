@@ -1,4 +1,4 @@
-"""What a site file says, before it is held against the map."""
+"""Reads what a site file says, before it is checked against the map."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _HOUR_S = 3600.0
 
 @dataclass
 class Draft:
-    """As much as could be read. A required value is None only if a problem says why."""
+    """As much of a site file as could be read. A required value is None only if a recorded problem says why."""
 
     map_path: Path | None = None
     keepout_path: Path | None = None

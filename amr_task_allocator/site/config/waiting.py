@@ -42,7 +42,10 @@ _ON_EVERY_ROUTE_M = 15.0
 def derive_waiting_spots(
     floor: Floor, spots: Mapping[str, Spot], passages: Sequence[PassageEntry] = ()
 ) -> dict[str, Spot]:
-    """With all of them taken, a robot can still drive round each. A cramped site gets fewer, or none."""
+    """Choose the waiting spots.
+
+    Even when all are occupied, a robot can drive round each one. A cramped site gets fewer spots, or none.
+    """
     stations = [spot for kind in _WANTED for spot in spots.values() if spot.kind is kind]
     survey = _Survey(floor, list(spots.values()), stations)
     candidates = survey.candidates_m
@@ -96,7 +99,7 @@ class _Survey:
         self.candidates_m += floor.map.origin_m
 
     def drawbacks_m(self, passages: Sequence[PassageEntry]) -> NDArray[np.float64]:
-        """For each candidate; infinite where no robot may wait."""
+        """Each candidate's drawbacks, as metres of extra driving. Infinite where no robot may wait."""
         radius_m = self._floor.radius_m
         declared = [_line(*passage.mouths_m) for passage in passages]
         is_allowed = ~self._near([np.array([spot.pose[:2] for spot in self._spots])], self.spacing_m)
@@ -166,7 +169,7 @@ class _Survey:
         return traffic.reshape(height, width)[self._on_lattice]
 
     def _look_up(self, grid: NDArray[np.bool_], points_m: _Points) -> NDArray[np.bool_]:
-        """False off the map."""
+        """The mask's value at each point, or False for a point off the map."""
         floor_map = self._floor.map
         columns, rows = np.floor((points_m - floor_map.origin_m) / floor_map.resolution_m).astype(np.intp).T
         is_on_map = (columns >= 0) & (columns < floor_map.width) & (rows >= 0) & (rows < floor_map.height)
@@ -192,7 +195,10 @@ def _trips_to(station: Spot, spots: Sequence[Spot]) -> Iterator[tuple[Spot, floa
 
 
 def _is_one_long_arc(rings: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Two arcs would be two stretches of floor that a robot in the middle keeps apart."""
+    """Whether the free points of each ring form one long arc.
+
+    With two arcs, a robot in the middle would cut the floor in two.
+    """
     ends = np.count_nonzero(rings != np.roll(rings, 1, axis=1), axis=1)
     return np.asarray((ends <= 2) & (rings.mean(axis=1) >= 0.45))
 

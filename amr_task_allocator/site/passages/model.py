@@ -22,7 +22,7 @@ _known: WeakKeyDictionary[Floor, tuple[object, Layout]] = WeakKeyDictionary()
 @dataclass(frozen=True, eq=False)
 class Mouth:
     point_m: Point
-    side: int  # the same for mouths that are also joined some other way
+    side: int  # equal for mouths that are also connected outside this passage
     holds: tuple[Spot, ...]  # where robots can wait to go in
 
 
@@ -50,7 +50,7 @@ class Crossing:
         return self.entry is not None and self.exit is not None and self.entry.side == self.exit.side
 
     def distances_m(self, points_m: NDArray[np.float64]) -> NDArray[np.float64]:
-        """A row for each of its own points, and a column for each of those."""
+        """The distance from each point of the crossing (rows) to each of `points_m` (columns)."""
         return np.asarray(np.hypot(self.points_m[:, :1] - points_m[:, 0], self.points_m[:, 1:] - points_m[:, 1]))
 
 
@@ -59,7 +59,8 @@ class Layout:
     passages: tuple[Passage, ...] = ()
     spots: Mapping[str, Spot] = field(default_factory=dict)  # holding spots that the site itself does not have
     in_the_way: frozenset[str] = frozenset()  # spots on which an idle robot would close a passage to others
-    numbers: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))  # by cell: its passage + 1, or 0
+    # For each cell, the index of its passage plus 1, or 0 if it is in none.
+    numbers: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))
     is_near: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, np.bool_))  # by cell: within approach_m
     approach_m: float = 0.0  # a robot asks to be let in from this far off
     passing_m: float = 0.0  # between the centres of two robots that pass
@@ -85,7 +86,9 @@ class Layout:
         return None
 
     def clash(self, one: Crossing, ahead: Crossing) -> bool:
-        """Whether the two would meet head on, or the one ahead would stop in the other's way."""
+        """Whether two crossings conflict: the robots would meet head on, or the one ahead would stop in the other's
+        way.
+        """
         if one.entry is not None and (one.entry is ahead.exit or (one.entry is ahead.entry and ahead.exit is not None)):
             return one.entry is ahead.exit
         if one.exit is not None and one.exit in (ahead.entry, ahead.exit) and len(one.passage.mouths) <= 2:
@@ -100,7 +103,10 @@ class Layout:
 
 
 def layout_of(costs: CostTable) -> Layout:
-    """Worked out once for each floor, which takes up to a few seconds on a large map. Any thread may ask."""
+    """The floor's passages.
+
+    They are computed once per floor, which takes seconds on a large map. Any thread may call this.
+    """
     site = costs.site
     if site.robot.radius_m <= 0 or not (site.find_passages or site.passages):
         return Layout()

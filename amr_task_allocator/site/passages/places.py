@@ -18,8 +18,8 @@ from amr_task_allocator.site.passages.shapes import Area, Mask, Shapes
 
 _HOLDS_A_MOUTH = 8
 _FURTHEST_HOLD_RADII = 35
-_PLACES_IN_A_ROOM = 3  # two doors with fewer between them are one passage
-_ON_A_ROUTE_M = 5.0  # what standing in the traffic is worth, in metres from the mouth
+_PLACES_IN_A_ROOM = 3  # two doors count as one passage if fewer robots than this can wait between them
+_ON_A_ROUTE_M = 5.0  # the penalty for waiting on a busy route, in metres from the mouth
 
 
 class Places:
@@ -59,7 +59,10 @@ class Places:
         return np.asarray(is_ample | (has_room & (np.hypot(up, right) > shapes.cell_m / 2)))
 
     def cramped_rooms(self, areas: list[Area]) -> Mask:
-        """Rooms where a queue could not wait. The largest room is never one: it is where the queue waits instead."""
+        """The rooms that are too small for a queue.
+
+        The largest room never counts, because queues wait there instead.
+        """
         doors = Counter(int(self.rooms[cell]) for area in areas for cell in area.openings)
         refuges = Counter(int(self.rooms.flat[self._costs.cells[spot.name]]) for spot in self._refuges)
         sizes = np.bincount(self.rooms.ravel())
@@ -73,7 +76,10 @@ class Places:
         return np.asarray(is_cramped[self.rooms])
 
     def holds(self, layout: Layout, passage: Passage, mouth: Mouth) -> tuple[Spot, ...]:
-        """New spots, and then whatever other waiting spots and parking places are close by on this side."""
+        """The spots where robots wait to enter by this mouth.
+
+        New spots come first, then nearby waiting spots and parking places on the same side.
+        """
         own = self._new_holds(layout, passage, mouth)
         return (*own, *self._shared_holds(layout, passage, mouth, own))
 
@@ -109,7 +115,7 @@ class Places:
         return [spot for spot in others[: 4 * _HOLDS_A_MOUTH] if self._leads_to(layout, passage, mouth, spot.pose[:2])]
 
     def _is_in_front(self, points: NDArray[np.float64], mouth: Mouth) -> Mask:
-        """Where a robot coming out would have to swerve at once."""
+        """Whether each point lies so squarely before the mouth that a robot coming out would have to swerve at once."""
         floor, offsets = self._costs.floor, points - mouth.point_m
         row, column = divmod(floor.map.cell_at(*mouth.point_m) or 0, floor.map.width)
         reach = math.ceil(self.passing_m / floor.map.resolution_m)

@@ -20,7 +20,7 @@ Mask = NDArray[np.bool_]
 Window = tuple[slice, slice]
 
 SPARE_WIDTH_M = 0.55  # two robots pass freely where there is this much more than their own width
-_WAY_ROUND_RADII = 9  # a gap that can be avoided within this distance, as by a pillar, needs no gate
+_WAY_ROUND_RADII = 9  # a gap with a way round this short, as beside a pillar, needs no gate
 _DEAD_END_RADII = 3  # the depth from which a bay is a passage
 _ALL_AROUND = np.ones((3, 3), np.bool_)
 
@@ -33,7 +33,7 @@ class Area:
 
 
 class Shapes:
-    """Arrays have the shape of the floor's map."""
+    """Finds the narrow areas of a floor. Its arrays have the shape of the floor's map."""
 
     def __init__(self, floor: Floor) -> None:
         self.floor = floor
@@ -51,7 +51,11 @@ class Shapes:
         return round(x, 4), round(y, 4)
 
     def found(self, spot_cells: Sequence[int]) -> Mask:
-        """What a disc as wide as two robots cannot sweep, and the seams where it comes close from two sides."""
+        """The narrow areas that the map shows.
+
+        They are the floor that a disc as wide as two robots cannot sweep, and the seams where such a disc comes close
+        from both sides.
+        """
         passable, radius_m = self.floor.passable, self.floor.radius_m
         wide_m = 2 * radius_m + SPARE_WIDTH_M / 2
         is_wide = passable & (self.room_m >= wide_m)
@@ -77,7 +81,10 @@ class Shapes:
         return kept
 
     def declared(self, entry: PassageEntry) -> Mask:
-        """The floor from wall to wall along the way between the two mouths; nothing while that way is closed."""
+        """The area of a declared passage: the floor from wall to wall between its two mouths.
+
+        It is empty while the way between them is closed.
+        """
         floor, cells = self.floor, np.zeros(self.floor.passable.shape, np.bool_)
         end = floor.locate(*entry.mouths_m[1])
         route = None if end is None else floor.route(entry.mouths_m[0], floor.centre_of(end))

@@ -72,7 +72,7 @@ def _name_areas(
 
 
 def _name_by_place(openings: list[_Opening], taken: list[str]) -> str:
-    """A name that stays the same when the floor changes elsewhere."""
+    """Name a passage by its position, so that the name stays the same when the floor changes elsewhere."""
     x, y = np.mean([point for point, _ in openings], axis=0).round().astype(int).tolist()
     name = f"narrows({x},{y})"
     while name in taken:
@@ -81,7 +81,7 @@ def _name_by_place(openings: list[_Opening], taken: list[str]) -> str:
 
 
 def _sides(own: list[_Opening], every: list[list[_Opening]]) -> list[int]:
-    """Numbers a passage's mouths alike where their rooms are joined without it."""
+    """Give each mouth a side number. Two mouths get the same one if their rooms are connected without this passage."""
     links = [(0, 0), *((other[0][1], room) for other in every if other is not own for _, room in other)]
     size = max(room for other in every for _, room in other) + 1
     graph = coo_matrix((np.ones(len(links)), tuple(zip(*links, strict=True))), shape=(size, size))
@@ -90,7 +90,7 @@ def _sides(own: list[_Opening], every: list[list[_Opening]]) -> list[int]:
 
 
 def _in_the_way(costs: CostTable, layout: Layout) -> frozenset[str]:
-    """All spots in or at a passage, but for one that has a dead end to itself."""
+    """The spots on which an idle robot would block a passage. A spot that is alone in a dead end blocks nobody."""
     crowds = Counter(int(layout.numbers[cell]) for cell in costs.cells.values())
     mouths_m = [mouth.point_m for passage in layout.passages for mouth in passage.mouths]
 

@@ -39,7 +39,7 @@ class _Times(NamedTuple):
 
 
 def read_bag_list(path: str | Path, site: Site) -> list[Arrival]:
-    """In order of time. Seconds stay as written; clock times and dates count from the first bag."""
+    """Read the bags, in order of time. Bare seconds stay as written. Clock times and dates count from the first bag."""
     table = read_table(path, _HEADINGS, required=("id", "time", "counter", *(() if site.flights else ("port",))))
     if not site.spots.keys().isdisjoint(table.others):
         raise table.error(None, "a bag's row has run into the header; start it on a line of its own")
@@ -73,7 +73,7 @@ def read_bag_list(path: str | Path, site: Site) -> list[Arrival]:
 
 
 def write_bag_list(path: str | Path, arrivals: Sequence[Arrival]) -> None:
-    """With only those optional columns that some bag uses."""
+    """Write a bag list. An optional column is written only if some bag uses it."""
     columns: dict[str, Callable[[Arrival], str]] = {
         "id": lambda arrival: spreadsheet_safe(arrival.bag.id),
         "time": lambda arrival: repr(float(arrival.time_s)),

@@ -44,7 +44,7 @@ class BaggageMessage:
 
 
 class BsmError(InputError):
-    """`tags` are those that could still be read, so that each bag can be answered."""
+    """A message that cannot be used. `tags` are the tags that could still be read, so that each bag gets an answer."""
 
     def __init__(self, cause: str, tags: Sequence[str] = ()) -> None:
         super().__init__(cause)
@@ -86,7 +86,7 @@ def bags_of(message: BaggageMessage, counter: str, flights: Mapping[str, Flight]
     not_today = tomorrow is not None and message.date == f"{tomorrow.day:02}{MONTHS[tomorrow.month - 1].upper()}"
     try:
         port, closes_s = resolve_flight(flights, message.flight, now_s)
-        # A flight that leaves just after midnight closes the day before, so a closing only just missed stays missed.
+        # A flight that leaves just after midnight closes the day before. A closing just missed stays missed.
         if not_today and closes_s is not None and (closed := local_date(closes_s)) and closed.hour < 22:
             port, closes_s = resolve_flight(flights, message.flight, now_s, not_today=True)
     except InputError as error:

@@ -37,7 +37,7 @@ class DemandProfile:
 
 
 def read_demand_profile(path: str | Path) -> DemandProfile:
-    """An hour that is left out has no bags."""
+    """Read a demand profile. An hour that is left out has no bags."""
     table = read_table(path, _HEADINGS, required=("hour",))
     table.drop_totals()
     hours = [_as_clock_time(cell) for cell in table.columns["hour"]]

@@ -29,12 +29,12 @@ _WALL_CLOCK_FROM_S = 1e9  # a clock that reads less is a simulated one
 
 
 def flight_key(flight: str) -> str:
-    """'zz 0123' and 'ZZ123' are one flight."""
+    """Normalise a flight number, so that 'zz 0123' and 'ZZ123' are one flight."""
     return re.sub(r"^([A-Z0-9]{2}[A-Z]?)0+(?=[0-9])", r"\1", re.sub(r"[\s-]+", "", folded(flight).upper()))
 
 
 def read_flight_table(path: str | Path, ports: Collection[str]) -> dict[str, Flight]:
-    """By `flight_key`."""
+    """Read the flights, keyed by `flight_key`."""
     table = read_table(path, _HEADINGS, required=("flight", "port"))
     rows = zip(
         table.columns["flight"], table.choices("port", table.columns["port"], ports), _closings(table), strict=True
@@ -78,13 +78,13 @@ def resolve_flight(
 
 
 def nearest_closing_s(time_of_day_s: float, now_s: float) -> float:
-    """The closing that a time of day means at `now_s`, on an axis whose zero is a midnight."""
+    """The occurrence of a daily closing time that applies at `now_s`. Both times count from a midnight."""
     from_s = now_s - _LATE_FOR_S
     return from_s + (time_of_day_s - from_s) % DAY_S
 
 
 def local_date(now_s: float) -> datetime | None:
-    """None on a simulated clock."""
+    """The local date and time at `now_s`, or None on a simulated clock."""
     return datetime.fromtimestamp(now_s) if _WALL_CLOCK_FROM_S <= now_s < 100 * _WALL_CLOCK_FROM_S else None
 
 

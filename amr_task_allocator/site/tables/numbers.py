@@ -20,7 +20,7 @@ def is_number(cell: str) -> bool:
 
 
 def read_numbers(table: Table, name: str, cells: Sequence[str]) -> list[float | None]:
-    """None for an empty cell."""
+    """Read a column as numbers. An empty cell gives None."""
     readings = {cell: _readings(cell) for cell in dict.fromkeys(cells) if cell}
     proven = {mark for options in readings.values() if len(options) == 1 for mark in options}
     numbers: dict[str, float | None] = {"": None}
@@ -38,7 +38,7 @@ def read_numbers(table: Table, name: str, cells: Sequence[str]) -> list[float | 
 
 
 def _usual_mark(cell: str, separator: str) -> set[str]:
-    """Semicolons go with decimal commas. Nothing is assumed of a mark that is unusual for the separator."""
+    """The decimal mark that usually goes with the table's separator, such as a comma with semicolons."""
     return {"," if separator == ";" else "."}.intersection(cell)
 
 

@@ -106,7 +106,7 @@ def _check_size(text: str, source: str) -> None:
 
 
 def _check_title(table: Table, text: str, first_row: Sequence[str]) -> None:
-    """A sheet that was sorted with its header has rows above it, which must not pass for a title."""
+    """Refuse a data row above the header. Sorting a sheet with its header leaves such rows, and they are no title."""
     for line, written in enumerate(text.split("\n", table.header_line)[: table.header_line - 1], 1):
         cells = next(csv.reader([written], delimiter=table.separator))
         pairs = [(above, below) for above, below in zip(cells, first_row, strict=False) if above.strip() and below]
@@ -118,7 +118,7 @@ def _check_title(table: Table, text: str, first_row: Sequence[str]) -> None:
 
 
 def _folded(heading: str) -> str:
-    """'Time (s)', 'TIME' and ' time ' are one heading, as are 'Bag ID' and 'bag_id'."""
+    """Normalise a heading, so that 'Time (s)', 'TIME' and ' time ' match, as do 'Bag ID' and 'bag_id'."""
     return re.sub(r"[\W_]+", "", re.sub(r"[(\[]\s*(s|sec|seconds|local|hh:mm(:ss)?)\s*[)\]]", "", heading.lower()))
 
 
@@ -158,7 +158,7 @@ def _rows(text: str, source: str, separator: str, header_line: int) -> Iterator[
 
 
 def _is_remark(cells: Sequence[str]) -> bool:
-    """An empty row, a comment, or the fence of text copied from a page."""
+    """Whether the row is empty, a comment, or a code fence copied from a page."""
     return not any(cells[1:]) and (not cells or cells[0] == "" or cells[0].startswith(("#", "```")))
 
 

@@ -39,7 +39,7 @@ class Moment(NamedTuple):
 
     @property
     def wall_s(self) -> float:
-        """As the clock on the wall read, counted from 1970."""
+        """The local time in seconds since 1970, ignoring the time zone."""
         return (self.day or 0) * DAY_S + (self.clock_s or 0.0)
 
     @property
@@ -48,7 +48,10 @@ class Moment(NamedTuple):
 
 
 def read_moments(table: Table, columns: dict[str, Sequence[str]], *, relative: bool) -> dict[str, Moment]:
-    """What each distinct cell means. With `relative`, day and month may stay unsettled if no interval depends on it."""
+    """Parse each distinct cell.
+
+    With `relative`, the order of day and month may stay ambiguous if no interval between cells depends on it.
+    """
     readings: dict[str, tuple[Moment | None, Moment | None]] = {}  # day first, month first
     places: dict[str, tuple[int, str]] = {}
     for name, cells in columns.items():
@@ -70,7 +73,7 @@ def read_moments(table: Table, columns: dict[str, Sequence[str]], *, relative: b
 
 
 def place_on_days(table: Table, times_s: Sequence[float]) -> list[float]:
-    """Bare clock times in the table's order. If they run on past midnight, those after it gain a day."""
+    """Give days to bare clock times, in the table's order. Times that run on past midnight gain a day."""
     steps_back = [row for row, (before, after) in enumerate(pairwise(times_s), 1) if after < before]
     leaps = [row for row in steps_back if times_s[row - 1] - times_s[row] > DAY_S / 2]
     if not steps_back:
@@ -145,7 +148,7 @@ def with_dates(table: Table, times: Sequence[str]) -> list[str]:
 
 
 def timeline(table: Table, name: str, cells: Sequence[str], moments: dict[str, Moment]) -> list[float]:
-    """A full column as seconds on one axis."""
+    """Convert a column with no empty cell to seconds on one axis."""
     first = moments[cells[0]] if cells[0] else None
     for row, cell in enumerate(cells):
         if not cell or first is None:

@@ -16,7 +16,7 @@ BACKENDS = ("local", "dask", "ray")
 
 @contextmanager
 def backend(name: str, address: str | None) -> Iterator[None]:
-    """Make it joblib's active backend. Without an address, Dask and Ray start a cluster on this machine."""
+    """Make the named backend joblib's active one. Without an address, Dask and Ray start a local cluster."""
     with ExitStack() as stack:
         try:
             if name == "dask":

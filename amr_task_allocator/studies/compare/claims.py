@@ -132,7 +132,7 @@ _ALLOCATION_TIME: list[tuple[str, str, Test]] = [
 
 
 def findings(study: Study) -> Iterator[ClaimFinding]:
-    """Allocation time is judged as the paper measures it, with one search for each bid."""
+    """Test each claim. Allocation time is judged as the paper measures it, with one search for each bid."""
     for title, measure, costs, claims in (
         ("running time", "running_time_s", "field", _RUNNING_TIME),
         ("allocation time", "allocation_time_s", "search", _ALLOCATION_TIME),

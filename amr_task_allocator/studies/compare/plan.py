@@ -37,9 +37,10 @@ class Variant(NamedTuple):
 
 
 def contender(policy: str, park_first: bool = False, costs: str = "field") -> Variant:
-    """A policy as the paper runs it: only a baseline ever parks first, and no baseline departs ahead.
+    """A policy with the settings that the paper gives it.
 
-    A search bids the same as a look-up, so parking baselines are run once, with searches, for both measures.
+    Only a baseline parks between bags, and no baseline sends robots ahead of demand. A search gives the same bid as a
+    look-up, so a parking baseline is run once, with searches, for both measures.
     """
     if policy not in BASELINES:
         return Variant(policy, True, False, costs)
@@ -47,7 +48,10 @@ def contender(policy: str, park_first: bool = False, costs: str = "field") -> Va
 
 
 def switched_on(switches: Collection[str]) -> Variant:
-    """With none, contract_net that parks first and bids by straight lines; with all, improved_greedy."""
+    """The variant with these switches on.
+
+    With none it is contract_net, parking between bags and bidding by straight lines. With all it is improved_greedy.
+    """
     bidding, pre_departure, diverted, routes = (switch in switches for switch in SWITCHES)
     policy = "improved_greedy" if bidding else "contract_net"
     return Variant(policy, pre_departure, not diverted, "field" if routes else "straight")
@@ -55,7 +59,7 @@ def switched_on(switches: Collection[str]) -> Variant:
 
 @dataclass(frozen=True)
 class StudyPlan:
-    robots: int = 10  # where the fleet is not what is swept
+    robots: int = 10  # the fleet size in sweeps that vary something else
     fleets: tuple[int, ...] = (6, 8, 10, 12, 14)
     counts: tuple[int, ...] = (25, 55, 70, 85, 100)
     windows_s: tuple[float, ...] = (300.0, 360.0, 618.0, 732.0, 846.0, 1800.0)
@@ -66,7 +70,10 @@ class StudyPlan:
 
     @property
     def sweeps(self) -> dict[str, list[Point]]:
-        """By the field of Point that varies. Each gives two of the paper's six: allocation time and running time."""
+        """The points of each sweep, keyed by the field of Point that varies.
+
+        Each gives two of the paper's six plots: allocation time and running time.
+        """
         return {
             "robots": [Point(robots, BAGS, ROBOTS_WINDOW_S) for robots in self.fleets],
             "bags": [Point(self.robots, bags, BAGS_WINDOW_S) for bags in self.counts],

@@ -51,7 +51,7 @@ class Interval(NamedTuple):
 
     @classmethod
     def of_saving(cls, ours: NDArray[np.float64], theirs: NDArray[np.float64]) -> Interval:
-        """The share by which our mean is below theirs, paired by seed; its interval is by the delta method."""
+        """The share by which our mean is below theirs, paired by seed. The interval comes from the delta method."""
         ratio = float(ours.mean() / theirs.mean())
         return cls(1 - ratio, cls.of((ours - ratio * theirs) / theirs.mean()).margin)
 
@@ -75,8 +75,11 @@ class Study:
 
 
 def run_study(site: Site, plan: StudyPlan, jobs: int = 1, on_progress: Callable[[int], object] | None = None) -> Study:
-    """On joblib's active backend; `jobs` is as joblib counts them. `on_progress` hears how many more runs are done."""
-    # Workers may share no file with us, and they know the site again by these bytes, so they keep its costs.
+    """Make every run on joblib's active backend.
+
+    `jobs` is joblib's `n_jobs`. `on_progress` is called with the number of runs that have just finished.
+    """
+    # Workers may share no file with us, so they get the site as bytes. They cache its costs by those bytes.
     pickled_site = pickle.dumps(site)
     work = [
         joblib.delayed(_run_seed)(pickled_site, plan, point, variants, seed)
@@ -101,7 +104,7 @@ def _site_with(pickled_site: bytes, robots: int) -> Site:
 
 
 def _run_seed(pickled_site: bytes, plan: StudyPlan, point: Point, variants: list[Variant], seed: int) -> list[Run]:
-    """Rivals run back to back in one process, so that their allocation times are comparable."""
+    """Run every variant on one seed. They run back to back in one process, so that their timings are comparable."""
     site, options = _site_with(pickled_site, point.robots), replace(plan.options, seed=seed)
     arrivals = in_window(site, point.bags, point.window_s, seed)
     has_bound = not options.has_bodies and not options.exponential_handover and not options.alarm_share

@@ -23,7 +23,10 @@ class Shares(NamedTuple):
 
 
 def switch_shares(study: Study) -> Iterator[Shares]:
-    """What a switch saves depends on which are on already, so it is averaged over every order: its Shapley value."""
+    """Each switch's Shapley value.
+
+    What a switch saves depends on which others are on, so the saving is averaged over every order of switching on.
+    """
     orders = list(itertools.permutations(SWITCHES))
     for point, measure in itertools.product(study.plan.switch_points, MEASURES):
         savings_s = {switch: np.zeros(len(study.plan.seeds)) for switch in SWITCHES}

@@ -17,7 +17,7 @@ _MEASURES = Run._fields[Run._fields.index("running_time_s") : Run._fields.index(
 
 
 def tables(study: Study) -> dict[str, Table]:
-    """A column that ends in _ci95 holds half the width of a 95% interval."""
+    """The study's tables by name. A column whose name ends in _ci95 holds half the width of a 95% interval."""
     return {
         "runs": [_run_row(run) for run in study.runs],
         "summary": _summary(study),

@@ -1,4 +1,4 @@
-"""What holds an island back: the fleet, or something that more robots cannot mend."""
+"""Finds what limits a site's throughput: the fleet size, or something that more robots cannot mend."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Limit(NamedTuple):
 
 
 def limit_of(sizing: Sizing) -> Limit:
-    """Where no fleet passes, the evidence is that of the largest."""
+    """Name the limit. If no fleet size meets the target, the largest fleet's run is the evidence."""
     if sizing.best is not None:
         return Limit("fleet", _headroom(sizing))
     trial = sizing.trials[-1]
@@ -71,7 +71,7 @@ def _queued_s(station: StationLoad, trial: Trial) -> float:
 
 
 def _choked_station(sizing: Sizing, trial: Trial) -> StationLoad | None:
-    """One that is overloaded, or whose queue is long beside the bags' waits."""
+    """A station that is overloaded, or whose queue accounts for much of the bags' waiting."""
     stations = sizing.load.stations
     if not stations:
         return None

@@ -23,7 +23,7 @@ SHORTEST_PEAK_S = 60.0
 
 @dataclass(frozen=True)
 class StationLoad:
-    """One counter or port, or all the stations of a kind among which robots choose."""
+    """The load on one counter or port, or on a group of stations among which robots choose."""
 
     title: str
     stations: tuple[str, ...]
@@ -43,12 +43,12 @@ class Load:
 
     @property
     def robots(self) -> float:
-        """How many the busiest hour keeps at work."""
+        """How many robots the busiest hour keeps at work."""
         return self.peak_per_h * self.cycle_s / HOUR_S
 
 
 def load_of(site: Site, demands: Sequence[Sequence[Arrival]], options: Options) -> Load:
-    """In the busiest hour, or over the whole demand if that is shorter; the mean of the runs."""
+    """The load in the busiest hour, averaged over the runs. A demand shorter than an hour is taken whole."""
     peaks_per_h: dict[str | None, float] = defaultdict(float)
     for arrivals in filter(None, demands):
         window_s = min(max(arrivals[-1].time_s - arrivals[0].time_s, SHORTEST_PEAK_S), HOUR_S)
@@ -64,7 +64,7 @@ def load_of(site: Site, demands: Sequence[Sequence[Arrival]], options: Options) 
 
 
 def cycle_s(site: Site, arrivals: Sequence[Arrival]) -> float:
-    """A bag's mean call on a robot: its trip, and the drive to its counter from the port of another bag."""
+    """The mean robot time that a bag needs: its trip, plus the drive to its counter from another bag's port."""
     costs = costs_of(site)
     estimates = Estimates(costs, Settings(), {}, [])
     bags = [arrival.bag for arrival in arrivals]

@@ -22,14 +22,14 @@ from amr_task_allocator.site.model import Site
 from amr_task_allocator.studies.sizing.loads import Load, load_of
 
 FIRST_GUESS_LOAD = 0.85
-NEIGHBOURS = (-2, 1)  # also tried, to show how sharp the answer is
+NEIGHBOURS = (-2, 1)  # fleet sizes this far from the answer are tried too, to show how sharp it is
 
-Progress = Callable[[str, int], Callable[[int], object]]  # a trial's motion and robots -> who hears of its bags ending
+Progress = Callable[[str, int], Callable[[int], object]]  # (motion, robots) -> that trial's on_progress
 
 
 @dataclass(frozen=True)
 class WaitTarget:
-    """This share of all bags waits no longer than this."""
+    """The target: `share` of all bags wait no longer than `wait_s`."""
 
     share: float = 0.95
     wait_s: float = 30.0
@@ -49,7 +49,7 @@ class Trial:
 
     @cached_property
     def waits_s(self) -> NDArray[np.float64]:
-        """Of every bag; infinite for one that no robot reached."""
+        """Every bag's wait. It is infinite for a bag that no robot reached."""
         reached = np.concatenate([result.waits_s for result in self.results])
         return np.append(reached, np.full(sum(result.submitted for result in self.results) - reached.size, math.inf))
 
@@ -59,7 +59,7 @@ class Trial:
 
     @property
     def wait_at_share_s(self) -> float:
-        """The least wait that the target's share of the bags keeps to."""
+        """The percentile of the waits that the target names."""
         return float(np.sort(self.waits_s)[max(1, math.ceil(self.target.share * self.waits_s.size - 1e-9)) - 1])
 
     @property
@@ -68,7 +68,10 @@ class Trial:
 
     @property
     def unfinished(self) -> int:
-        """Not counting a bag aboard a robot that has broken down for good: no fleet size prevents that."""
+        """How many bags did not finish.
+
+        A bag aboard a robot that broke down for good is not counted, because no fleet size prevents that.
+        """
         return sum(result.failed for result in self.results) - self.stranded
 
     @property
@@ -132,7 +135,10 @@ def size_fleet(
     options: Options,
     progress: Progress | None = None,
 ) -> Sizing:
-    """Every fleet meets the same `demands`; the n-th is run with the options' seed plus n."""
+    """Find the smallest fleet that meets the target.
+
+    Every fleet size is run on the same `demands`. The n-th demand uses the options' seed plus n.
+    """
     if not any(demands):
         raise InputError("that demand has no bags, so there is no fleet to size")
     fleets = _possible_fleets(site, options)
@@ -166,7 +172,7 @@ def size_fleet(
 def smallest_passing(passes: Callable[[int], bool], sizes: range, first: int) -> int | None:
     """Step out from `first` in growing strides until the answer is bracketed, then bisect.
 
-    The answer passed and the size below it failed. That it is the smallest rests on more robots doing no harm.
+    The size returned passes, and the size below it fails. It is the smallest only if more robots never do harm.
     """
     failed, passed = sizes.start - 1, sizes.stop
     size, tries = first, 0
@@ -187,7 +193,7 @@ def smallest_passing(passes: Callable[[int], bool], sizes: range, first: int) ->
 
 
 def _possible_fleets(site: Site, options: Options) -> range:
-    """A fleet has to include every robot that is to break down."""
+    """The fleet sizes that can be tried. Each must include every robot that is to break down."""
     names = list(with_fleet(site, max(largest_fleet(site), len(site.robots))).robots)
     fewest = 1
     for breakdown in options.breakdowns:

@@ -45,7 +45,10 @@ def _styles(study: Study) -> dict[str, dict[str, str]]:
 
 
 def _label(policy: str) -> str:
-    """Without its folder. Matplotlib would read $ as mathematics, and hide a label that begins with _."""
+    """A policy's name for a legend, without its folder.
+
+    It is escaped, because Matplotlib reads $ as mathematics and hides a label that begins with _.
+    """
     return Path(policy).name.replace("$", r"\$").lstrip("_")
 
 

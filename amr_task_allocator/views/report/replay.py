@@ -75,7 +75,8 @@ def battery_levels(track: NDArray[np.float64], times_s: NDArray[np.float64]) -> 
 
 
 def simplified(track: NDArray[np.float64], tolerance_m: float) -> NDArray[np.float64]:
-    """Douglas-Peucker in time: moving evenly between the rows kept, a robot is never further off than the tolerance.
+    """Thin a track by Douglas-Peucker in time. A robot moving evenly between the kept rows stays within the tolerance
+    of its true track.
 
     Every stretch is split in the same pass, which keeps the work in numpy.
     """

@@ -35,7 +35,10 @@ KIND_COLOURS: dict[SpotKind, Colour] = {
 
 
 class _Part(NamedTuple):
-    """A box on the plinth: along and across in shares of the block from its near right corner, and up in metres."""
+    """A box on the plinth.
+
+    Its horizontal extents are shares of the block, from the near right corner. Its heights are in metres.
+    """
 
     name: str
     along: tuple[float, float]

@@ -6,13 +6,13 @@ so into missed deadlines and false alarms.
 
 from __future__ import annotations
 
-# A fleet with a dead robot is never whole, and must not be kept at walking pace for ever.
+# The clock runs slowly until every robot is ready. One dead robot must not keep it slow for ever.
 _LONGEST_START_S = 30.0
 
 
 class PacedClock:
     def __init__(self, speedup: float, max_lead_s: float) -> None:
-        """With a `max_lead_s` of 0 it waits for nobody."""
+        """`max_lead_s` is how far the clock may run ahead of the allocator. With 0 it never waits."""
         self.now_s = 0.0
         self._speedup = speedup
         self._max_lead_s = max_lead_s

@@ -83,7 +83,7 @@ class LoopbackFleet:
         for name in self._motion.recovering:
             self._robots[name].recoveries += 1
         stamp = Time(nanoseconds=round(1e9 * (self._now_s if self._paced else self._outer_s))).to_msg()
-        # Also while the clock stands still, or an allocator that has just started would never hear of the robots.
+        # Odometry goes out even while the clock stands still. Otherwise a new allocator would never hear it.
         odometry_due = self._now_s >= self._odom_due_s or time.monotonic() - self._odom_wall_s > 1.0
         if odometry_due:
             self._odom_due_s = max(self._odom_due_s + self._odom_period_s, self._now_s)

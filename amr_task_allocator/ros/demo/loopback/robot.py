@@ -68,7 +68,7 @@ class LoopbackRobot:
             self._outcome = False, 0
 
     def report(self, pose: Pose, stamp: Time, time_s: float, odometry_due: bool) -> None:
-        """A result always follows odometry from where the robot ended."""
+        """Publish odometry if it is due, and any goal result. A result always follows odometry of the final pose."""
         if (odometry_due or self._outcome) and self._fault is not LoopbackFault.SILENT:
             self._publish_odometry(pose, stamp, time_s)
         if self._outcome:

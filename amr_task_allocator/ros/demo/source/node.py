@@ -46,7 +46,7 @@ PARAMETERS = (
     Spec("alarm_share", 0.0, "The share of bags that screening does not clear, with play_stations.", (0, 1)),
 )
 _TICK_S = 0.02
-_PATIENCE_S = 30.0  # of wall time, for the rest of the fleet once one robot is available
+_PATIENCE_S = 30.0  # how long, in wall time, to wait for the other robots once one is available
 _BATCH = 1000
 
 

@@ -54,7 +54,7 @@ class Sender:
         return tasks
 
     def hear(self, bag_id: str, state: State, wall_s: float) -> bool:
-        """Note a task event, and say whether it was news of one of this sender's bags."""
+        """Record a task event. Returns whether it was new, and about one of this sender's bags."""
         if bag_id not in self._open:
             return False
         self._unheard.pop(bag_id, None)

@@ -16,7 +16,7 @@ from amr_task_allocator.ros.node.parameters.table import DEFAULTS, SPECS, Spec, 
 
 
 class Parameters:
-    """Later files override earlier ones, and `-p` overrides them all."""
+    """The node's parameter values. Later files override earlier ones, and `-p` overrides them all."""
 
     def __init__(self, node: Node, files: Sequence[str], warn: Callable[[str], None]) -> None:
         self.values = dict(DEFAULTS)
@@ -51,7 +51,10 @@ class Parameters:
         return SetParametersResult(successful=True)
 
     def _check_new_policy(self, name: str) -> None:
-        """Anyone on the DDS domain can set a parameter, and must not be able to have the node run a file."""
+        """Refuse a policy file that was not named at the start.
+
+        Anyone on the DDS domain can set a parameter, and must not be able to make the node run a file.
+        """
         if names_a_file(name) and name != self._first_policy:
             raise InputError("a policy file can be named only when the node starts")
         find_policy(name)

@@ -1,4 +1,4 @@
-"""Reads `--params-file`s in place of rcl, which refuses much that editors save and is silent about misspellings."""
+"""Reads `--params-file`s in place of rcl, which refuses many valid YAML files and ignores misspelt names."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _SECTION = "ros__parameters"
 
 
 def split_parameter_files(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
-    """ROS's other arguments, and the parameter files."""
+    """Split ROS's arguments into those that rcl should read and the parameter files."""
     others, paths = [], []
     words = iter(arguments)
     for word in words:

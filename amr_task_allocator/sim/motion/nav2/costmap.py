@@ -35,7 +35,7 @@ class Model(NamedTuple):
 
     @classmethod
     def of(cls, robot: RobotModel) -> Model:
-        """The Gazebo robot under config/nav2.yaml."""
+        """The model of the Gazebo robot, with the parameters of config/nav2.yaml."""
         return cls(
             speed_mps=robot.speed_mps,
             turn_radps=robot.turn_rate_radps,
@@ -49,7 +49,10 @@ class Model(NamedTuple):
         )
 
     def turning_briskly(self) -> Model:
-        """Nearer to Nav2's stock rate, which suits a robot whose computer is never late."""
+        """The same model with a turn rate nearer to Nav2's stock one.
+
+        That suits a robot whose computer is never late.
+        """
         return self._replace(spot_turn_radps=min(self.turn_radps, 2.0), yaw_tolerance_rad=0.2)
 
     def without_body(self) -> Model:
@@ -66,7 +69,7 @@ class Grid(NamedTuple):
 
 
 class Costmap:
-    """The walls' part of every robot's costmaps, and the fields of the goals that robots keep coming back to."""
+    """The static layer that all robots' costmaps share, and the cached cost fields of frequent goals."""
 
     def __init__(self, floor: Floor, model: Model) -> None:
         grid, passable = floor.map, floor.passable
@@ -99,5 +102,5 @@ class Costmap:
 
 @lru_cache(maxsize=2)
 def costmap_of(floor: Floor, model: Model) -> Costmap:
-    """A study runs one floor many times."""
+    """The floor's costmap. It is cached because a study runs one floor many times."""
     return Costmap(floor, model)

@@ -20,7 +20,7 @@ from amr_task_allocator.sim.motion.nav2.costmap import Model, costmap_of
 from amr_task_allocator.site.model import Pose, Site
 
 REPORTS_PER_S = 4
-DETOUR_M = 6.0  # the longest that is looked for on the way to a goal that is none of the site's spots
+DETOUR_M = 6.0  # the longest detour searched for when the goal is not one of the site's spots
 _TRACK_TICKS = 1024
 _RECOVERING = -1
 _BELIEVED, _TRUE, _TWIST = slice(0, 3), slice(3, 6), slice(6, 8)
@@ -68,7 +68,10 @@ class Nav2Motion:
         return self._tick / TICKS_PER_S
 
     def go_to(self, robot: str, goal: Pose) -> bool:
-        """Always true: Nav2 takes any goal, and gives its verdict later."""
+        """Replace the robot's goal.
+
+        This always returns True, because Nav2 accepts any goal and reports failure later.
+        """
         self._fleet.go_to(self._index[robot], goal, self._field_to(goal, self.poses()[robot]))
         self._is_active = True
         return True
@@ -113,16 +116,19 @@ class Nav2Motion:
         return float(self._reports[self._index[robot], _DRIVEN_S])
 
     def remaining_m(self, robot: str) -> float:
-        """Along its path; 0 while it follows none."""
+        """The length of the robot's remaining path, or 0 while it follows none."""
         return float(self._reports[self._index[robot], _LEFT_M])
 
     def twist(self, robot: str) -> tuple[float, float]:
-        """Its speed in m/s and its turn rate in rad/s."""
+        """The robot's speed in m/s and its turn rate in rad/s."""
         speed_mps, turn_radps = self._reports[self._index[robot], _TWIST].tolist()
         return speed_mps, turn_radps
 
     def figures(self) -> dict[str, float]:
-        """A frozen robot has something inside its footprint, so that its collision monitor lets it go nowhere."""
+        """Contacts, recoveries and frozen robots.
+
+        A robot is frozen while something is inside its footprint, because its collision monitor then allows no motion.
+        """
         self._measure()
         frozen = int(self._reports[:, _IS_FROZEN].sum())
         gaps = self._contacts.figures() if self._contacts else {}
