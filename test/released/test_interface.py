@@ -30,7 +30,8 @@ def commands(_folder):
         for position, action in enumerate(parser._get_positional_actions(), 1):
             words += [f"{position}={choice}" for choice in action.choices or ["*"]]
         for action in parser._get_optional_actions():
-            words += [*action.option_strings, *(f"{action.option_strings[0]}={word}" for word in action.choices or ())]
+            words += action.option_strings
+            words += [f"{action.option_strings[0]}={choice}" for choice in action.choices or ["*"]]
         yield command, words
 
 
@@ -105,6 +106,10 @@ def json_keys(folder):
     yield run("faults", "--seeds", 1, "--jobs", 1)
 
 
+def _any_choice(word):
+    return f"{word.partition('=')[0]}=*"
+
+
 PARTS = [commands, parameters, topics, schemas, json_keys]
 
 
@@ -114,4 +119,6 @@ def test_nothing_released_is_missing(part, tmp_path):
     released = {(subject, word) for kind, subject, *words in lines if kind == part.__name__ for word in ["", *words]}
     today = {(subject, word) for subject, words in part(tmp_path) for word in ["", *words]}
     assert released
-    assert sorted(released - today) == []
+    # An argument that takes any text, `--flag=*`, still takes the choices that it had.
+    missing = [(subject, word) for subject, word in released - today if (subject, _any_choice(word)) not in today]
+    assert sorted(missing) == []
