@@ -137,9 +137,15 @@ FOLDERS = {
 
 # Module: {old name: new name}. A name that went to another module is written `module:name`.
 NAMES = {
+    "dispatch.events": {"Action": "HandoverAction", "Order": "OperatorCommand", "Verb": "OperatorAction"},
+    "dispatch.saved": {"Switches": "OperatorOverrides"},
+    "dispatch.snapshot": {"Figures": "Metrics"},
+    "dispatch.tasks": {"State": "TaskState"},
     "navigation.routes": {"Routes": "RoutePlanner", "Target": "RouteTarget"},
     "navigation.traffic": {"Traffic": "SteeringTraffic"},
+    "policies.fleet": {"Ticket": "TaskRequest"},
     "policies.lookahead.plan": {"Plan": "AssignmentPlan"},
+    "policies.staging": {"Outlook": "DemandForecast", "Spare": "IdleRobot"},
     "ros.demo.loopback.robot": {"Fault": "LoopbackFault"},
     "ros.doctor": {"Finding": "DoctorFinding"},
     "ros.doctor.checks": {
@@ -154,6 +160,7 @@ NAMES = {
     "sim.engine": {"WATCH_TICK_S": "sim.robots:WATCH_TICK_S"},
     "sim.faults.scenario": {"Fault": "RobotFault"},
     "sim.faults.trial": {"Finding": "SeedOutcome"},
+    "site.model": {"Kind": "SpotKind"},
     "studies.compare.claims": {"Finding": "ClaimFinding"},
     "studies.compare.plan": {"Plan": "StudyPlan"},
     "studies.sizing.search": {"Target": "WaitTarget"},
@@ -163,7 +170,7 @@ Renamed = TypeVar("Renamed", bound=Callable[..., Any])
 
 
 def old_names(**new_by_old: str) -> Callable[[Renamed], Renamed]:
-    """Let a function, or a dataclass with slots, accept `old=` for `new=`. A dataclass also gets the old attributes."""
+    """Let a function or a constructor accept `old=` for `new=`. A class also gets each old method or slot name."""
 
     def decorate(target: Any) -> Any:
         if isinstance(target, type):

@@ -15,7 +15,7 @@ from typing import Any
 from tqdm import tqdm
 
 from amr_task_allocator.cli.output import emit, warn
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, Task, TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal.reader import read_run
 from amr_task_allocator.journal.run_record import RunRecord
@@ -157,6 +157,6 @@ def _text(data: dict[str, Any], tasks: list[Task]) -> str:
     if data["wait_mean_s"] is not None:
         lines.append(f"Wait for a robot: mean {data['wait_mean_s']:.1f} s, 95th percentile {data['wait_p95_s']:.1f} s.")
     if not data["interrupted"]:
-        missed = [task for task in tasks if task.state not in (State.DELIVERED, State.DIVERTED)]
+        missed = [task for task in tasks if task.state not in (TaskState.DELIVERED, TaskState.DIVERTED)]
         lines += [f"  {task.id} is {task.state.value}: {task.reason or 'it never moved on'}" for task in missed[:20]]
     return "\n".join([*lines, f"Watch the replay: {data['report']}"])

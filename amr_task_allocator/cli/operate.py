@@ -4,19 +4,19 @@ import argparse
 
 from amr_task_allocator.cli.options.remote import add_remote_options
 from amr_task_allocator.cli.output import emit
-from amr_task_allocator.dispatch.events import Resolution, Verb
+from amr_task_allocator.dispatch.events import OperatorAction, Resolution
 from amr_task_allocator.errors import InputError
 
 _ORDERS = {
-    Verb.CANCEL: ("BAG", "stop delivering a bag; one that is aboard is handed back"),
-    Verb.RESOLVE: ("BAG RESOLUTION", "say what was done by hand with a stranded, failed or unconfirmed bag"),
-    Verb.WITHDRAW: ("ROBOT", "take a robot out of service"),
-    Verb.RESTORE: ("ROBOT", "put a robot back in service, and trust the position that it reports"),
-    Verb.TOWED: ("ROBOT", "say that a robot which no longer reports is off the floor; frees its spot"),
-    Verb.CLOSE: ("STATION", "stop sending robots to a station; its bags wait"),
-    Verb.OPEN: ("STATION", "put a station back in use"),
-    Verb.PAUSE: ("", "stop the fleet; bags are still accepted"),
-    Verb.RESUME: ("", "end a pause"),
+    OperatorAction.CANCEL: ("BAG", "stop delivering a bag; one that is aboard is handed back"),
+    OperatorAction.RESOLVE: ("BAG RESOLUTION", "say what was done by hand with a stranded, failed or unconfirmed bag"),
+    OperatorAction.WITHDRAW: ("ROBOT", "take a robot out of service"),
+    OperatorAction.RESTORE: ("ROBOT", "put a robot back in service, and trust the position that it reports"),
+    OperatorAction.TOWED: ("ROBOT", "say that a robot which no longer reports is off the floor; frees its spot"),
+    OperatorAction.CLOSE: ("STATION", "stop sending robots to a station; its bags wait"),
+    OperatorAction.OPEN: ("STATION", "put a station back in use"),
+    OperatorAction.PAUSE: ("", "stop the fleet; bags are still accepted"),
+    OperatorAction.RESUME: ("", "end a pause"),
 }
 
 
@@ -24,7 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     lines = [f"  {f'{verb.value} {takes}':<24}{does}" for verb, (takes, does) in _ORDERS.items()]
     parser.epilog = "\n".join(["orders:", *lines])
-    parser.add_argument("order", choices=[verb.value for verb in Verb], metavar="ORDER", help="one of the orders below")
+    parser.add_argument(
+        "order", choices=[verb.value for verb in OperatorAction], metavar="ORDER", help="one of the orders below"
+    )
     parser.add_argument("target", nargs="?", help="a bag's id, a robot or a station")
     parser.add_argument(
         "resolution",
@@ -38,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from amr_task_allocator.ros.node.remote import connect
 
-    takes = _ORDERS[Verb(args.order)][0].split()
+    takes = _ORDERS[OperatorAction(args.order)][0].split()
     given = {key: value for key in ("target", "resolution") if (value := getattr(args, key)) is not None}
     if len(given) != len(takes):
         raise InputError(f"write: amr-fleet operate {' '.join([args.order, *takes])}")

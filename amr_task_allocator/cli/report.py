@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from amr_task_allocator.cli.output import emit
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal.location import default_path
 from amr_task_allocator.journal.reader import read_run
@@ -37,8 +37,8 @@ def run(args: argparse.Namespace) -> int:
     data = {
         "report": page,
         "bags": len(figures.tasks),
-        **{state.value: figures.states[state] for state in (State.DELIVERED, State.DIVERTED, State.FAILED)},
-        "stranded": figures.states[State.STRANDED],
+        **{state.value: figures.states[state] for state in (TaskState.DELIVERED, TaskState.DIVERTED, TaskState.FAILED)},
+        "stranded": figures.states[TaskState.STRANDED],
         "running_time_s": figures.running_time_s,
         "wait_mean_s": figures.waits and figures.waits.mean_s,
         "wait_p95_s": figures.waits and figures.waits.p95_s,

@@ -17,7 +17,7 @@ from amr_task_allocator.cli.options.settings import (
 )
 from amr_task_allocator.cli.options.site import add_site_option, site_from
 from amr_task_allocator.cli.output import emit
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.journal.writer import check_replaceable, write_run
 from amr_task_allocator.sim.engine import simulate
@@ -97,7 +97,7 @@ def _text(result: Result, model: str) -> str:
         lines.append(f"closest approach  {', '.join([*gaps, f'{contacts:.0f} contacts'])}")
     if "lowest_battery" in figures:
         lines.append(f"lowest battery    {figures['lowest_battery']:.0%}")
-    missing = [task for task in result.tasks if task.state not in (State.DELIVERED, State.DIVERTED)]
+    missing = [task for task in result.tasks if task.state not in (TaskState.DELIVERED, TaskState.DIVERTED)]
     for task in missing[:BAGS_LISTED]:
         lines.append(f"bag {task.id} is {task.state.value}: {task.reason or 'no robot could take it'}")
     if len(missing) > BAGS_LISTED:

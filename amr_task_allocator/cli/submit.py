@@ -6,11 +6,11 @@ from typing import Any
 
 from amr_task_allocator.cli.options.remote import add_remote_options
 from amr_task_allocator.cli.output import emit, warn
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.text import one_line, parse_number
 
-_BAD_ENDS = (State.REJECTED, State.FAILED, State.CANCELLED)
+_BAD_ENDS = (TaskState.REJECTED, TaskState.FAILED, TaskState.CANCELLED)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

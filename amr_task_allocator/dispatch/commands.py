@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from amr_task_allocator.dispatch.events import Action
+from amr_task_allocator._moved import old_names
+from amr_task_allocator.dispatch.events import HandoverAction
 from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.saved import Changes
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.site.model import Spot
 
 
@@ -33,7 +34,7 @@ class TaskChanged:
     """Announce a task's state."""
 
     id: str
-    state: State
+    state: TaskState
     robot: str | None
     reason: str
     time_s: float
@@ -47,7 +48,7 @@ class AskStation:
     """A robot stands ready at a station that confirms, or gives verdicts. Repeated until answered."""
 
     station: str
-    action: Action
+    action: HandoverAction
     id: str
     robot: str
 
@@ -69,10 +70,11 @@ class Notice:
 Command = GoTo | Stop | TaskChanged | AskStation | Answer | Notice
 
 
+@old_names(goals_may_lead="goals_before_commit")
 @dataclass(slots=True)
 class Step:
     """The dispatcher's reply. Store `changes` durably, and only then carry out `commands`, in order."""
 
     commands: list[Command] = field(default_factory=list)
     changes: Changes = field(default_factory=Changes)
-    goals_may_lead: bool = True  # no bag changed hands, so the GoTo commands need not wait for the disk
+    goals_before_commit: bool = True  # no bag changed hands, so the GoTo commands need not wait for the disk

@@ -91,7 +91,7 @@ class DispatchContext:
         """Change fields of `overrides`, and have them stored before any robot is sent on."""
         was_paused = self.overrides.paused
         self.overrides = self.step.changes.switches = replace(self.overrides, **changes)
-        self.step.goals_may_lead = False
+        self.step.goals_before_commit = False
         self.agenda.request_round()
         if was_paused != self.overrides.paused:
             self.resumed_s = self.now_s if was_paused else self.resumed_s

@@ -10,7 +10,7 @@ from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.events import HandoverAction
 from amr_task_allocator.dispatch.fleet.faults import fault_of
 from amr_task_allocator.dispatch.fleet.robot import Robot
-from amr_task_allocator.dispatch.snapshot import Alarm, BagStatus, Figures, PassageStatus, RobotStatus, Snapshot
+from amr_task_allocator.dispatch.snapshot import Alarm, BagStatus, Metrics, PassageStatus, RobotStatus, Snapshot
 from amr_task_allocator.dispatch.tasks import TaskState
 
 HANDOVER_WORDS = {
@@ -122,13 +122,13 @@ def _activity(context: DispatchContext, robot: Robot) -> str:
     return f"parked at {spot.name}" if at else f"going to park at {spot.name}"
 
 
-def _figures(context: DispatchContext, tasks: TaskStore, bags: tuple[BagStatus, ...]) -> Figures:
+def _figures(context: DispatchContext, tasks: TaskStore, bags: tuple[BagStatus, ...]) -> Metrics:
     waits_s = sorted(tasks.recent_waits_s)
     ages_s = [bag.age_s for bag in bags if bag.at_counter]
     deliveries_s = tasks.recent_deliveries_s
     is_cut_short = len(deliveries_s) == deliveries_s.maxlen
     since_s = max(context.now_s - RATE_WINDOW_S, deliveries_s[0] if is_cut_short else context.started_s)
-    return Figures(
+    return Metrics(
         accepted=tasks.counts[TaskState.ACCEPTED],
         delivered=tasks.counts[TaskState.DELIVERED],
         diverted=tasks.counts[TaskState.DIVERTED],

@@ -178,8 +178,3 @@ Event = (
     | FloorChanged
     | SettingsChanged
 )
-
-# The released names.
-Action = HandoverAction
-Order = OperatorCommand
-Verb = OperatorAction

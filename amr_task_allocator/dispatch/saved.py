@@ -19,9 +19,6 @@ class OperatorOverrides:
     lost_robots: frozenset[str] = frozenset()  # what they report is doubted, until it fits or an operator accepts it
 
 
-Switches = OperatorOverrides  # the released name
-
-
 @dataclass(slots=True)
 class Changes:
     """What one step changed. The tasks are live objects: copy or store them before the next step."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from amr_task_allocator.dispatch.reasons import Code
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.site.model import Pose
 
 
@@ -29,7 +29,7 @@ class RobotStatus:
 @dataclass(frozen=True, slots=True)
 class BagStatus:
     id: str
-    state: State
+    state: TaskState
     counter: str
     port: str
     robot: str | None
@@ -61,7 +61,7 @@ class PassageStatus:
 
 
 @dataclass(frozen=True, slots=True)
-class Figures:
+class Metrics:
     """Counts cover this run and the bags remembered from before it; waits and rates cover recent bags."""
 
     accepted: int
@@ -93,5 +93,5 @@ class Snapshot:
     cut_off_stations: tuple[str, ...]
     passages: tuple[PassageStatus, ...]
     alarms: tuple[str, ...]  # the texts of `alarm_details`
-    figures: Figures
+    figures: Metrics
     alarm_details: tuple[Alarm, ...] = ()

@@ -23,26 +23,34 @@ class TaskState(str, Enum):
     STRANDED = "stranded"
 
 
-State = TaskState  # the released name
-FINAL_STATES = frozenset({State.DELIVERED, State.DIVERTED, State.REJECTED, State.FAILED, State.CANCELLED})
+FINAL_STATES = frozenset(
+    {TaskState.DELIVERED, TaskState.DIVERTED, TaskState.REJECTED, TaskState.FAILED, TaskState.CANCELLED}
+)
 
-_ABOARD = (State.PICKED_UP, State.SCREENED, State.STRANDED)
+_ABOARD = (TaskState.PICKED_UP, TaskState.SCREENED, TaskState.STRANDED)
 TASK_STATES = StateMachine(
     "task",
-    State.ACCEPTED,
-    ([State.ACCEPTED], "awarded to a robot", State.ASSIGNED),
-    ([State.ASSIGNED], "taken back", State.ACCEPTED),
-    ([State.ASSIGNED], "loaded", State.PICKED_UP),
-    ([State.ASSIGNED], "attempts used up", State.FAILED),
-    ([State.PICKED_UP], "screened", State.SCREENED),
-    (_ABOARD, "unloaded at its port", State.DELIVERED),
-    ([State.SCREENED, State.STRANDED], "unloaded at inspection", State.DIVERTED),
-    ([State.ASSIGNED, State.PICKED_UP, State.SCREENED], "robot in trouble", State.STRANDED),
-    *(([State.STRANDED], "robot recovers", state) for state in (State.ASSIGNED, State.PICKED_UP, State.SCREENED)),
-    ([State.PICKED_UP], "alarm before screening", State.DIVERTED),
-    ([State.ACCEPTED, State.ASSIGNED, *_ABOARD, State.FAILED], "cancel, or resolve removed", State.CANCELLED),
-    ([State.ASSIGNED, State.FAILED], "resolve delivered", State.DELIVERED),
-    ([*_ABOARD, State.FAILED, State.CANCELLED, State.DIVERTED], "resolve retry", State.ACCEPTED),
+    TaskState.ACCEPTED,
+    ([TaskState.ACCEPTED], "awarded to a robot", TaskState.ASSIGNED),
+    ([TaskState.ASSIGNED], "taken back", TaskState.ACCEPTED),
+    ([TaskState.ASSIGNED], "loaded", TaskState.PICKED_UP),
+    ([TaskState.ASSIGNED], "attempts used up", TaskState.FAILED),
+    ([TaskState.PICKED_UP], "screened", TaskState.SCREENED),
+    (_ABOARD, "unloaded at its port", TaskState.DELIVERED),
+    ([TaskState.SCREENED, TaskState.STRANDED], "unloaded at inspection", TaskState.DIVERTED),
+    ([TaskState.ASSIGNED, TaskState.PICKED_UP, TaskState.SCREENED], "robot in trouble", TaskState.STRANDED),
+    *(
+        ([TaskState.STRANDED], "robot recovers", state)
+        for state in (TaskState.ASSIGNED, TaskState.PICKED_UP, TaskState.SCREENED)
+    ),
+    ([TaskState.PICKED_UP], "alarm before screening", TaskState.DIVERTED),
+    (
+        [TaskState.ACCEPTED, TaskState.ASSIGNED, *_ABOARD, TaskState.FAILED],
+        "cancel, or resolve removed",
+        TaskState.CANCELLED,
+    ),
+    ([TaskState.ASSIGNED, TaskState.FAILED], "resolve delivered", TaskState.DELIVERED),
+    ([*_ABOARD, TaskState.FAILED, TaskState.CANCELLED, TaskState.DIVERTED], "resolve retry", TaskState.ACCEPTED),
 )
 
 
@@ -52,7 +60,7 @@ class Task:
 
     bag: Bag
     arrived_s: float
-    state: State = State.ACCEPTED
+    state: TaskState = TaskState.ACCEPTED
     robot: str | None = None
     reason: str = ""
     reached_s: float | None = None  # from then on the bag may be aboard, so it stays with its robot

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from amr_task_allocator.dispatch.commands import Notice, Step, TaskChanged
-from amr_task_allocator.dispatch.saved import Changes, SavedState, Switches
+from amr_task_allocator.dispatch.saved import Changes, OperatorOverrides, SavedState
 from amr_task_allocator.dispatch.settings import Settings
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal import database, resuming, rows
 from amr_task_allocator.journal.database import JournalFailed
@@ -83,14 +83,14 @@ class Journal:
         `time_s` dates the step's warnings; by default they take the latest time that the journal has heard of.
         """
         announced = [command for command in step.commands if isinstance(command, TaskChanged) and not command.repeat]
-        events = [event for event in announced if event.state is not State.REJECTED]
+        events = [event for event in announced if event.state is not TaskState.REJECTED]
         if step.changes or events:
             self._store(step.changes, events)
         if time_s is not None:
             self._now_s = time_s
         elif announced:
             self._now_s = announced[-1].time_s
-        self._rejections.extend(event for event in announced if event.state is State.REJECTED)
+        self._rejections.extend(event for event in announced if event.state is TaskState.REJECTED)
         for command in step.commands:
             if isinstance(command, Notice) and command.is_warning:
                 self._incidents.append((self._now_s, command.text[:_MAX_NOTE_CHARS]))
@@ -173,7 +173,7 @@ def _prepare(connection: sqlite3.Connection, site: Site, facts: dict[str, str | 
         if is_new:
             database.create_tables(connection)
             rows.put_record(connection, "writer", "node")
-            rows.put_switches(connection, Switches())
+            rows.put_switches(connection, OperatorOverrides())
         else:
             database.migrate(connection)
         run = RunRecord(title, site.floor.map, list(site.spots.values()), site.robot.radius_m, [], tracks, facts)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from amr_task_allocator.dispatch.commands import TaskChanged
-from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.dispatch.tasks import Task, TaskState
 from amr_task_allocator.journal import database, rows
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.journal.tracks import get_tracks
@@ -54,7 +54,7 @@ def _event(
 ) -> TaskChanged:
     reason = rows.from_column(stored)
     return TaskChanged(
-        task_id, State(state), robot, reason, float(time_s), bool(at_risk), code=rows.code_of(code, reason)
+        task_id, TaskState(state), robot, reason, float(time_s), bool(at_risk), code=rows.code_of(code, reason)
     )
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from amr_task_allocator.dispatch.saved import SavedState
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, Task, TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal import database, rows
 from amr_task_allocator.site.model import Site
@@ -54,7 +54,7 @@ def fitted_to(site: Site, saved: SavedState) -> SavedState:
     """Without the robots and stations that have left the site. `check_contents` has seen that no bag needs them."""
     for task in saved.tasks:
         if task.state not in FINAL_STATES and task.robot is not None and task.robot not in site.robots:
-            task.state, task.robot = State.ACCEPTED, None
+            task.state, task.robot = TaskState.ACCEPTED, None
     switches = saved.switches
     return replace(
         saved,
@@ -80,7 +80,7 @@ def _lost_from(site: Site, tasks: list[Task]) -> list[str]:
             needed_by[f"port {quoted(task.bag.port)}, for"].append(task.id)
         if task.unloading_at not in (None, task.bag.counter, task.bag.port, *site.spots):
             needed_by[f"station {quoted(task.unloading_at)}, which is unloading"].append(task.id)
-        may_be_aboard = task.reached_s is not None or task.state not in (State.ACCEPTED, State.ASSIGNED)
+        may_be_aboard = task.reached_s is not None or task.state not in (TaskState.ACCEPTED, TaskState.ASSIGNED)
         if may_be_aboard and task.robot is not None and task.robot not in site.robots:
             needed_by[f"robot {quoted(task.robot)}, which carries"].append(task.id)
     return [f"{need} {_some(ids)}" for need, ids in needed_by.items()]

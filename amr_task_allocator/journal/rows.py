@@ -13,13 +13,13 @@ import numpy as np
 
 from amr_task_allocator.dispatch.commands import TaskChanged
 from amr_task_allocator.dispatch.reasons import Code
-from amr_task_allocator.dispatch.saved import SavedState, Switches
-from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.dispatch.saved import OperatorOverrides, SavedState
+from amr_task_allocator.dispatch.tasks import Task, TaskState
 from amr_task_allocator.grid.occupancy import OccupancyMap
 from amr_task_allocator.journal.database import Damage
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.site.bag import Bag
-from amr_task_allocator.site.model import Kind, Pose, Spot
+from amr_task_allocator.site.model import Pose, Spot, SpotKind
 
 _BAG_FIELDS = tuple(field.name for field in fields(Bag))
 _TASK_FIELDS = tuple(field.name for field in fields(Task) if field.name != "bag")
@@ -88,7 +88,7 @@ def _task_values(task: Task) -> dict[str, Any]:
 
 def _task(values: dict[str, Any]) -> Task:
     code = code_of(values.get("code"), values["reason"])
-    return Task(**{**values, "bag": Bag(**values["bag"]), "state": State(values["state"]), "code": code})
+    return Task(**{**values, "bag": Bag(**values["bag"]), "state": TaskState(values["state"]), "code": code})
 
 
 def code_of(stored: str | None, reason: str) -> Code:
@@ -119,7 +119,7 @@ def put_incidents(connection: sqlite3.Connection, incidents: Iterable[tuple[floa
     )
 
 
-def put_switches(connection: sqlite3.Connection, switches: Switches) -> None:
+def put_switches(connection: sqlite3.Connection, switches: OperatorOverrides) -> None:
     values = {name: sorted(value) if isinstance(value, Set) else value for name, value in asdict(switches).items()}
     put_record(connection, "switches", values)
 
@@ -130,7 +130,7 @@ def get_state(connection: sqlite3.Connection) -> SavedState:
     return SavedState(
         get_tasks(connection),
         {robot: Pose(*map(float, pose)) for robot, *pose in connection.execute("SELECT * FROM last_poses")},
-        Switches(**switches),
+        OperatorOverrides(**switches),
     )
 
 
@@ -158,7 +158,7 @@ def get_site(connection: sqlite3.Connection) -> RunRecord:
     return RunRecord(
         title=site["title"],
         map=OccupancyMap(cells, site["resolution_m"], tuple(site["origin_m"])),
-        spots=[Spot(name, Kind(kind), Pose(*pose), confirms) for name, kind, pose, confirms in site["spots"]],
+        spots=[Spot(name, SpotKind(kind), Pose(*pose), confirms) for name, kind, pose, confirms in site["spots"]],
         robot_radius_m=site["robot_radius_m"],
         tasks=[],
         tracks={robot: np.empty((0, 5)) for robot in site["robots"]},

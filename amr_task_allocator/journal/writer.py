@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from amr_task_allocator.dispatch.commands import TaskChanged
-from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.dispatch.tasks import Task, TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal import database, rows
 from amr_task_allocator.journal.run_record import RunRecord
@@ -54,9 +54,9 @@ def write_run(path: str | Path, run: RunRecord, events: Iterable[TaskChanged] | 
 
 
 def _story(task: Task) -> Iterator[TaskChanged]:
-    if task.state is not State.REJECTED:
-        yield TaskChanged(task.id, State.ACCEPTED, None, "", task.arrived_s)
-    for state, time_s in ((State.PICKED_UP, task.picked_up_s), (State.SCREENED, task.screened_s)):
+    if task.state is not TaskState.REJECTED:
+        yield TaskChanged(task.id, TaskState.ACCEPTED, None, "", task.arrived_s)
+    for state, time_s in ((TaskState.PICKED_UP, task.picked_up_s), (TaskState.SCREENED, task.screened_s)):
         if time_s is not None:
             yield TaskChanged(task.id, state, task.robot, "", time_s)
     if task.ended_s is not None:

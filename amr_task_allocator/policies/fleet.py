@@ -57,9 +57,6 @@ class TaskRequest:
         return self.arrived_s - self.lead_s
 
 
-Ticket = TaskRequest  # the released name
-
-
 class Travel(Protocol):
     """Travel times in seconds; infinite where there is no route. A cell is a whole number that names a place."""
 

@@ -42,9 +42,6 @@ class DemandForecast:
         return min(math.ceil(expected_bags - NEGLIGIBLE_BAGS), self.most_per_counter * len(self.rates_per_s))
 
 
-Spare, Outlook = IdleRobot, DemandForecast  # the released names
-
-
 def posts_by_rate(spares: Sequence[IdleRobot], outlook: DemandForecast, travel: Travel) -> dict[RobotId, str]:
     """Share the posts among the counters, leave robots at the posts that remain, and fill the rest by distance."""
     held = Counter(spare.staging_counter for spare in spares)

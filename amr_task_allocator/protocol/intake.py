@@ -9,15 +9,15 @@ from dataclasses import replace
 from datetime import datetime
 
 from amr_task_allocator.dispatch.events import (
-    Action,
     BagAmended,
     BagRefused,
     BagSubmitted,
     Event,
+    HandoverAction,
     HandoverConfirmed,
-    Order,
+    OperatorAction,
+    OperatorCommand,
     Resolution,
-    Verb,
     VerdictGiven,
 )
 from amr_task_allocator.errors import InputError
@@ -73,7 +73,7 @@ class CheckIn:
 
     def _events_of(self, message: BaggageMessage, fields: Fields) -> list[Event]:
         if message.change is Change.DELETE:
-            return [Order(Verb.CANCEL, tag) for tag in message.tags]
+            return [OperatorCommand(OperatorAction.CANCEL, tag) for tag in message.tags]
         events: list[Event] = [BagRefused(UNREAD_TAG, "the tag was not read")] * bool(message.unread)
         try:
             self._count_tasks(len(message.tags))
@@ -110,7 +110,7 @@ def check_task(data: Data) -> None:
 
 def read_confirmation(data: Data) -> HandoverConfirmed:
     fields = _strict(data)
-    return HandoverConfirmed(fields.name("station"), fields.name("id"), fields.choice("action", Action))
+    return HandoverConfirmed(fields.name("station"), fields.name("id"), fields.choice("action", HandoverAction))
 
 
 def read_verdict(data: Data) -> VerdictGiven:
@@ -118,14 +118,16 @@ def read_verdict(data: Data) -> VerdictGiven:
     return VerdictGiven(fields.name("id"), fields.flag("cleared"))
 
 
-def read_order(data: Data) -> Order:
+def read_order(data: Data) -> OperatorCommand:
     fields = _strict(data)
-    verb = fields.choice("order", Verb)
-    if verb in (Verb.PAUSE, Verb.RESUME):
+    verb = fields.choice("order", OperatorAction)
+    if verb in (OperatorAction.PAUSE, OperatorAction.RESUME):
         if fields.get("target"):  # whoever names a robot here does not mean the whole fleet
             raise InputError(f"{verb.value} is for the whole fleet, and takes no target")
-        return Order(verb)
-    return Order(verb, fields.name("target"), fields.choice("resolution", Resolution) if verb is Verb.RESOLVE else None)
+        return OperatorCommand(verb)
+    return OperatorCommand(
+        verb, fields.name("target"), fields.choice("resolution", Resolution) if verb is OperatorAction.RESOLVE else None
+    )
 
 
 def _strict(data: Data) -> Fields:

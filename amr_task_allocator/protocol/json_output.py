@@ -10,7 +10,7 @@ from typing import Any
 
 from amr_task_allocator.dispatch.commands import AskStation, TaskChanged
 from amr_task_allocator.dispatch.snapshot import BagStatus, RobotStatus, Snapshot
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 
 STATE_VERSION = 1
 MAX_LISTED = 500  # bags, and alarms, in one fleet/state; its figures count them all
@@ -70,7 +70,7 @@ def _listed(bags: Sequence[BagStatus]) -> Sequence[BagStatus]:
     """The bags to list, oldest first. If there are too many, bags aboard or in trouble are kept before waiting ones."""
     if len(bags) <= MAX_LISTED:
         return bags
-    rank = [(bag.state is not State.STRANDED, bag.at_counter, not bag.at_risk) for bag in bags]
+    rank = [(bag.state is not TaskState.STRANDED, bag.at_counter, not bag.at_risk) for bag in bags]
     return [bags[index] for index in sorted(sorted(range(len(bags)), key=rank.__getitem__)[:MAX_LISTED])]
 
 

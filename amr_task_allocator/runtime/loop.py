@@ -66,7 +66,7 @@ class Runtime:
         step = self._dispatcher.handle(now_s, *events)
         if self._journal is None:
             unsent = self._send(step.commands)
-        elif step.goals_may_lead:
+        elif step.goals_before_commit:
             unsent = self._send(_new_work_first(step))
             self._journal.write(step, now_s)
         else:

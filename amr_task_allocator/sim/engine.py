@@ -15,7 +15,7 @@ from amr_task_allocator.dispatch.commands import AskStation, Notice, Step, TaskC
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.settings import Settings
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, Task, TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.runtime.loop import Runtime
 from amr_task_allocator.sim.chance import exponential_for, uniform_for
@@ -98,9 +98,9 @@ class _Simulation:
         self._runtime = Runtime(self._dispatcher, [self._robots], [self._hear])
         self._result = Result(len(site.robots))
         self._open: dict[str, Task] = {}
-        self._reached: dict[str, set[State]] = {}  # a bag that comes back to a state has made no progress
+        self._reached: dict[str, set[TaskState]] = {}  # a bag that comes back to a state has made no progress
         self._station_replies: list[tuple[float, int, ev.Event]] = []
-        self._asked: set[tuple[str, ev.Action]] = set()
+        self._asked: set[tuple[str, ev.HandoverAction]] = set()
         self._order = itertools.count()
         self._now_s = self._news_s = 0.0
 
@@ -132,7 +132,7 @@ class _Simulation:
     def _is_hopeless(self) -> bool:
         faults = self._options.breakdowns
         gone = {fault.robot for fault in faults if fault.lasts_s == math.inf and fault.at_s <= self._now_s}
-        if gone and all(task.state is State.STRANDED and task.robot in gone for task in self._open.values()):
+        if gone and all(task.state is TaskState.STRANDED and task.robot in gone for task in self._open.values()):
             return True
         repairs_s = [fault.at_s + fault.lasts_s for fault in faults if fault.lasts_s < math.inf]
         charge_s = self._site.battery.charge_s if self._site.battery else 0.0
@@ -176,7 +176,7 @@ class _Simulation:
             return
         if self._options.keep_events:
             result.events.append(news)
-        reached = self._reached.setdefault(news.id, {State.ASSIGNED})
+        reached = self._reached.setdefault(news.id, {TaskState.ASSIGNED})
         if news.state not in reached and (news.state in FINAL_STATES or news.code is Code.NONE):
             reached.add(news.state)
             self._news_s = self._now_s
@@ -184,10 +184,10 @@ class _Simulation:
             del self._reached[news.id]
             result.ended[news.state] += 1
             self._open.pop(news.id, None)
-            self._asked -= {(news.id, action) for action in ev.Action}
-            if news.state in (State.DELIVERED, State.DIVERTED):
+            self._asked -= {(news.id, action) for action in ev.HandoverAction}
+            if news.state in (TaskState.DELIVERED, TaskState.DIVERTED):
                 result.running_time_s = self._now_s
-            if news.state is State.REJECTED and len(result.incidents) < MOST_INCIDENTS:
+            if news.state is TaskState.REJECTED and len(result.incidents) < MOST_INCIDENTS:
                 result.incidents.append((self._now_s, f"bag {news.id} was rejected: {news.reason}"))
             if self._on_progress is not None:
                 self._on_progress(1)
@@ -200,18 +200,18 @@ class _Simulation:
         """
         site, options = self._site, self._options
         reply: ev.Event = ev.HandoverConfirmed(ask.station, ask.id, ask.action)
-        if ask.action is ev.Action.SCREEN and site.screening.verdicts:
+        if ask.action is ev.HandoverAction.SCREEN and site.screening.verdicts:
             reply = ev.VerdictGiven(ask.id, uniform_for(options.seed, ask.id, "alarm") >= options.alarm_share)
         if (ask.id, ask.action) not in self._asked:
             self._asked.add((ask.id, ask.action))
-            usual_s = site.screening.duration_s if ask.action is ev.Action.SCREEN else site.handover_s
+            usual_s = site.screening.duration_s if ask.action is ev.HandoverAction.SCREEN else site.handover_s
             done_s = self._now_s + self._handover_s(ask.id, ask.action, usual_s)
             heapq.heappush(self._station_replies, (done_s, next(self._order), reply))
         elif all(pending != reply for _, _, pending in self._station_replies):
             heapq.heappush(self._station_replies, (self._now_s, next(self._order), reply))
 
-    def _handover_s(self, bag_id: str, action: ev.Action, usual_s: float) -> float:
-        if self._options.exponential_handover and action is not ev.Action.SCREEN:
+    def _handover_s(self, bag_id: str, action: ev.HandoverAction, usual_s: float) -> float:
+        if self._options.exponential_handover and action is not ev.HandoverAction.SCREEN:
             return exponential_for(usual_s, self._options.seed, bag_id, action.value)
         return usual_s
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amr_task_allocator.dispatch.commands import TaskChanged
-from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.dispatch.tasks import Task, TaskState
 
 
 @dataclass(eq=False)
@@ -19,7 +19,7 @@ class Result:
 
     robots: int
     submitted: int = 0
-    ended: Counter[State] = field(default_factory=Counter)
+    ended: Counter[TaskState] = field(default_factory=Counter)
     tasks: list[Task] = field(default_factory=list)  # in order of arrival
     events: list[TaskChanged] = field(default_factory=list)
     running_time_s: float = 0.0  # from time 0 to the end of the last hand-over
@@ -33,17 +33,17 @@ class Result:
 
     @property
     def delivered(self) -> int:
-        return self.ended[State.DELIVERED]
+        return self.ended[TaskState.DELIVERED]
 
     @property
     def failed(self) -> int:
         """How many bags reached neither their port nor inspection. Unfinished bags count too."""
-        return self.submitted - self.delivered - self.ended[State.DIVERTED]
+        return self.submitted - self.delivered - self.ended[TaskState.DIVERTED]
 
     @property
     def stranded(self) -> int:
         """How many of the failed bags are aboard a robot that cannot go on."""
-        return sum(task.state is State.STRANDED for task in self.tasks)
+        return sum(task.state is TaskState.STRANDED for task in self.tasks)
 
     @property
     def waits_s(self) -> NDArray[np.float64]:
@@ -65,7 +65,9 @@ class Result:
     @property
     def late(self) -> int:
         return sum(
-            task.state is State.DELIVERED and task.bag.closes_s is not None and (task.ended_s or 0) > task.bag.closes_s
+            task.state is TaskState.DELIVERED
+            and task.bag.closes_s is not None
+            and (task.ended_s or 0) > task.bag.closes_s
             for task in self.tasks
         )
 
@@ -74,7 +76,7 @@ class Result:
             "robots": self.robots,
             "submitted": self.submitted,
             "delivered": self.delivered,
-            "diverted": self.ended[State.DIVERTED],
+            "diverted": self.ended[TaskState.DIVERTED],
             "failed": self.failed,
             "stranded": self.stranded,
             "late": self.late,
@@ -99,5 +101,5 @@ def bag_row(task: Task) -> dict[str, Any]:
         "robot": task.robot,
         "arrived_s": task.arrived_s,
         "reached_s": task.reached_s,
-        "delivered_s": task.ended_s if task.state is State.DELIVERED else None,
+        "delivered_s": task.ended_s if task.state is TaskState.DELIVERED else None,
     }

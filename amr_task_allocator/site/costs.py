@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from amr_task_allocator._moved import old_names
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.site.model import Site
 
 
+@old_names(refuges_near="waiting_spots_near")
 class CostTable:
     """Driving times on one floor. A table never changes; a changed floor gets a new one, built on any thread."""
 
@@ -63,7 +65,7 @@ class CostTable:
         drives_s = np.concatenate([self.drives_s(cells, station) for station in self.fields])
         return float(drives_s[np.isfinite(drives_s)].max(initial=0.0))
 
-    def refuges_near(self, station: str) -> list[str]:
+    def waiting_spots_near(self, station: str) -> list[str]:
         """The waiting spots and parking places from which the station can be reached, nearest first."""
         if station not in self._refuges:
             names, cells = self._refuges_by_name

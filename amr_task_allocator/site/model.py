@@ -159,6 +159,3 @@ class Site:
     @property
     def parking(self) -> Mapping[str, Spot]:
         return self._by_kind[SpotKind.PARKING]
-
-
-Kind = SpotKind  # the released name

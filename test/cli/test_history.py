@@ -4,7 +4,7 @@ import pytest
 
 from amr_task_allocator.cli.main import main
 from amr_task_allocator.dispatch.commands import Step, TaskChanged
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.journal.journal import Journal
 from amr_task_allocator.journal.location import default_path
 from support.journals import make_site, make_task, step_of
@@ -15,10 +15,12 @@ def journal(monkeypatch, tmp_path):
     """Open, as under a running node."""
     monkeypatch.setenv("ROS_HOME", str(tmp_path))
     with Journal.open(default_path("/east"), make_site()) as journal:
-        journal.write(Step([TaskChanged(bag, State.REJECTED, None, "no port 'P9'", 0.5) for bag in ("0117", "odd")]))
+        journal.write(
+            Step([TaskChanged(bag, TaskState.REJECTED, None, "no port 'P9'", 0.5) for bag in ("0117", "odd")])
+        )
         journal.note_poses(0.5, {})
         journal.write(step_of(make_task("0117")))
-        stranded = make_task("0117", state=State.STRANDED, robot="amr2", reason="silent at (3, 4)", reached_s=9.0)
+        stranded = make_task("0117", state=TaskState.STRANDED, robot="amr2", reason="silent at (3, 4)", reached_s=9.0)
         journal.write(step_of(stranded, time_s=30.0))
         yield journal
 

@@ -5,7 +5,7 @@ from amr_task_allocator.site.model import Pose, Screening
 from support.bench import HALL, Bench, confirming
 from support.sites import site_from_ascii
 
-LOAD, UNLOAD = ev.Action.LOAD, ev.Action.UNLOAD
+LOAD, UNLOAD = ev.HandoverAction.LOAD, ev.HandoverAction.UNLOAD
 
 
 @pytest.fixture

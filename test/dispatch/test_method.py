@@ -52,7 +52,7 @@ def test_a_bag_is_allocated_in_the_step_in_which_it_arrives_and_its_goal_need_no
     assert ("r1", "C1") in [
         (command.robot, command.spot.name) for command in step.commands if isinstance(command, GoTo)
     ]
-    assert step.goals_may_lead
+    assert step.goals_before_commit
     assert "007" in step.changes.tasks
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from amr_task_allocator.dispatch.commands import Notice, Step, Stop, TaskChanged
-from amr_task_allocator.dispatch.saved import SavedState, Switches
-from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.dispatch.saved import OperatorOverrides, SavedState
+from amr_task_allocator.dispatch.tasks import Task, TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal import journal as journal_module
 from amr_task_allocator.journal.journal import Journal
@@ -52,7 +52,7 @@ def test_every_field_survives_a_restart(journal, path):
     task = Task(
         Bag("0117814872", "C2", "P1", 3, 1.8e9, "LH400"),
         np.float64(1_790_000_000.123456),
-        State.STRANDED,
+        TaskState.STRANDED,
         "amr2",
         "lost",
         reached_s=2.0,
@@ -65,22 +65,22 @@ def test_every_field_survives_a_restart(journal, path):
         attempts=2,
         at_risk=np.bool_(True),
     )
-    switches = Switches(True, frozenset({"C1"}), frozenset({"amr1"}), frozenset({"amr2"}))
+    switches = OperatorOverrides(True, frozenset({"C1"}), frozenset({"amr1"}), frozenset({"amr2"}))
     journal.write(step_of(task, last_poses={"amr2": Pose(np.float32(1.5), 2.0, -3.0)}, switches=switches))
     journal.close()
     with Journal.open(path, make_site()) as reopened:
         saved = reopened.load()
     assert [dataclasses.asdict(task) for task in saved.tasks] == [dataclasses.asdict(task)]
-    assert saved.tasks[0].state is State.STRANDED
+    assert saved.tasks[0].state is TaskState.STRANDED
     assert (saved.last_poses, saved.switches) == ({"amr2": Pose(1.5, 2.0, -3.0)}, switches)
 
 
 def test_tasks_keep_their_order_of_arrival_and_a_reused_id_starts_afresh(journal, path):
-    journal.write(step_of(make_task("b", state=State.DELIVERED), make_task("c"), make_task("a")))
-    journal.write(step_of(make_task("c", state=State.ASSIGNED, robot="amr1")))
+    journal.write(step_of(make_task("b", state=TaskState.DELIVERED), make_task("c"), make_task("a")))
+    journal.write(step_of(make_task("c", state=TaskState.ASSIGNED, robot="amr1")))
     journal.write(step_of(make_task("b"), forgotten=["b"], time_s=9.0))
     assert [task.id for task in journal.load().tasks] == ["c", "a", "b"]
-    assert [(event.state, event.time_s) for event in read_history(path, "b").events] == [(State.ACCEPTED, 9.0)]
+    assert [(event.state, event.time_s) for event in read_history(path, "b").events] == [(TaskState.ACCEPTED, 9.0)]
 
 
 def test_ids_stay_text(journal, path):
@@ -95,7 +95,7 @@ def test_a_step_that_changes_nothing_does_not_touch_the_database(journal):
     statements = []
     journal._connection.set_trace_callback(statements.append)
     journal.write(Step())
-    journal.write(Step([Stop("amr1", 1), TaskChanged("a", State.ACCEPTED, None, "", 1.0, repeat=True)]))
+    journal.write(Step([Stop("amr1", 1), TaskChanged("a", TaskState.ACCEPTED, None, "", 1.0, repeat=True)]))
     assert statements == []
 
 
@@ -110,7 +110,7 @@ def test_pruning_keeps_the_file_from_growing(journal, path, monkeypatch):
     for batch in range(60):
         step = step_of(*(make_task(f"{batch:03}-{bag}") for bag in range(30)))
         step.changes.forgotten = [f"{batch - 2:03}-{bag}" for bag in range(30)]
-        step.commands += [Notice("trouble " * 50), TaskChanged("x" * 9999, State.REJECTED, None, "too long", 1.0)]
+        step.commands += [Notice("trouble " * 50), TaskChanged("x" * 9999, TaskState.REJECTED, None, "too long", 1.0)]
         journal.write(step)
         journal.note_poses(10.0 * batch, {"amr1": Pose(batch, 0)})
         pages += journal._connection.execute("PRAGMA page_count").fetchone()
@@ -190,7 +190,7 @@ def test_another_process_holds_the_journal_and_can_be_read_until_it_is_killed(pa
             Journal.open(path, make_site())
         for _ in range(5):
             assert len(read_run(path).tasks) % 2 == 0
-        assert read_history(path, "0a").task.state is State.ACCEPTED
+        assert read_history(path, "0a").task.state is TaskState.ACCEPTED
     files = {file: file.read_bytes() for file in (path, path.with_name(path.name + "-wal"))}
     ids = [task.id for task in read_run(path).tasks]
     assert files == {file: file.read_bytes() for file in files}

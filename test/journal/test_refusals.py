@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from amr_task_allocator.dispatch.saved import Switches
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.saved import OperatorOverrides
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal.database import FORMAT_VERSION, JournalFailed
 from amr_task_allocator.journal.journal import Journal
@@ -81,7 +81,7 @@ def test_a_changed_value_is_refused_though_sqlite_sees_nothing_wrong(path):
 
 
 def test_random_damage_is_refused_or_leaves_every_task_as_it_was(path):
-    tasks = [make_task(f"bag{number}", robot="amr1", state=State.PICKED_UP) for number in range(60)]
+    tasks = [make_task(f"bag{number}", robot="amr1", state=TaskState.PICKED_UP) for number in range(60)]
     fill(path, *tasks, last_poses={"amr1": Pose(1, 2)})
     sound = path.read_bytes()
     in_use = [at for at, byte in enumerate(sound) if byte]
@@ -119,10 +119,10 @@ def test_a_place_that_cannot_hold_a_journal_is_named(path):
     ("lost", "values", "message"),
     [
         ("C1", {}, "counter 'C1', for 'a'"),
-        ("P1", {"state": State.PICKED_UP, "robot": "amr1"}, "port 'P1', for 'a'"),
-        ("I1", {"state": State.SCREENED, "robot": "amr1", "unloading_at": "I1"}, "station 'I1'"),
-        ("amr1", {"state": State.STRANDED, "robot": "amr1"}, "robot 'amr1', which carries 'a'"),
-        ("amr1", {"state": State.ASSIGNED, "robot": "amr1", "reached_s": 2.0}, "robot 'amr1', which carries 'a'"),
+        ("P1", {"state": TaskState.PICKED_UP, "robot": "amr1"}, "port 'P1', for 'a'"),
+        ("I1", {"state": TaskState.SCREENED, "robot": "amr1", "unloading_at": "I1"}, "station 'I1'"),
+        ("amr1", {"state": TaskState.STRANDED, "robot": "amr1"}, "robot 'amr1', which carries 'a'"),
+        ("amr1", {"state": TaskState.ASSIGNED, "robot": "amr1", "reached_s": 2.0}, "robot 'amr1', which carries 'a'"),
     ],
 )
 def test_a_site_that_lost_what_a_bag_needs_is_refused(path, lost, values, message):
@@ -132,14 +132,17 @@ def test_a_site_that_lost_what_a_bag_needs_is_refused(path, lost, values, messag
 
 
 def test_a_site_may_lose_what_no_bag_needs(path):
-    done = make_task("done", state=State.DELIVERED, robot="amr1", reached_s=2.0)
-    unfetched = make_task("unfetched", state=State.ASSIGNED, robot="amr1")
-    switches = Switches(False, frozenset({"C1", "C2"}), frozenset({"amr1"}), frozenset({"amr1"}))
+    done = make_task("done", state=TaskState.DELIVERED, robot="amr1", reached_s=2.0)
+    unfetched = make_task("unfetched", state=TaskState.ASSIGNED, robot="amr1")
+    switches = OperatorOverrides(False, frozenset({"C1", "C2"}), frozenset({"amr1"}), frozenset({"amr1"}))
     fill(path, done, unfetched, last_poses={"amr1": Pose(1, 1)}, switches=switches)
     with Journal.open(path, make_site(without=["amr1", "C2"])) as journal:
         saved = journal.load()
-    assert [(task.state, task.robot) for task in saved.tasks] == [(State.DELIVERED, "amr1"), (State.ACCEPTED, None)]
-    assert (saved.last_poses, saved.switches) == ({}, Switches(closed_stations=frozenset({"C1"})))
+    assert [(task.state, task.robot) for task in saved.tasks] == [
+        (TaskState.DELIVERED, "amr1"),
+        (TaskState.ACCEPTED, None),
+    ]
+    assert (saved.last_poses, saved.switches) == ({}, OperatorOverrides(closed_stations=frozenset({"C1"})))
 
 
 @pytest.mark.parametrize(

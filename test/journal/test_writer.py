@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from amr_task_allocator.dispatch.commands import TaskChanged
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal.reader import read_history, read_run
 from amr_task_allocator.journal.run_record import RunRecord
@@ -15,7 +15,7 @@ from support.journals import make_site, make_task, saved_ids
 @pytest.fixture
 def run():
     site = make_site()
-    task = make_task("a", state=State.DELIVERED, robot="amr1", reached_s=2.0, picked_up_s=6.0, ended_s=20.0)
+    task = make_task("a", state=TaskState.DELIVERED, robot="amr1", reached_s=2.0, picked_up_s=6.0, ended_s=20.0)
     tracks = {"amr1": np.array([[0, 1, 2, 3, np.nan], [0, 1, 2, 0, 1], [5, 2, 2, 0, 0.5]]), "amr2": np.empty((0, 5))}
     facts = {"seed": 3, "closest_approach_m": np.inf}
     return RunRecord("hall", site.floor.map, list(site.spots.values()), 0.3, [task], tracks, facts, [(3.0, "stuck")])
@@ -34,7 +34,7 @@ def test_a_simulated_run_reads_back_as_it_was_written(run, tmp_path):
 
 def test_a_run_replaces_an_earlier_run(run, tmp_path):
     write_run(path := tmp_path / "run.db", run)
-    write_run(path, run, events := [TaskChanged("a", State.ASSIGNED, "amr2", "", 1.5)])
+    write_run(path, run, events := [TaskChanged("a", TaskState.ASSIGNED, "amr2", "", 1.5)])
     assert read_history(path, "a").events == events
 
 

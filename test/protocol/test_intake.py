@@ -4,15 +4,15 @@ import random
 import pytest
 
 from amr_task_allocator.dispatch.events import (
-    Action,
     BagAmended,
     BagRefused,
     BagSubmitted,
-    Order,
+    HandoverAction,
+    OperatorAction,
+    OperatorCommand,
     Resolution,
-    Verb,
 )
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.protocol import intake
 from amr_task_allocator.site.bag import Bag
@@ -113,7 +113,7 @@ def test_baggage_messages_submit_amend_and_cancel(check_in, complaints):
     bags = [Bag(tag, "C1", "P2", 5, 900.0, "ZZ123") for tag in TAGS]
     assert read("") == [BagSubmitted(bag) for bag in bags]
     assert read("CHG\n") == [BagAmended(bag) for bag in bags]
-    assert read("DEL\n") == [Order(Verb.CANCEL, tag) for tag in TAGS]
+    assert read("DEL\n") == [OperatorCommand(OperatorAction.CANCEL, tag) for tag in TAGS]
     for refusals in (read("", "YY9"), read("", "?"), read("CHG\n", "YY9")):
         assert [(type(event), event.id) for event in refusals] == [(BagRefused, tag) for tag in TAGS]
     assert len(complaints) == 1
@@ -149,7 +149,7 @@ def test_mangled_messages_raise_nothing_but_input_errors_and_never_name_the_pass
         (
             "handover_confirmation",
             intake.read_confirmation,
-            [{"station": "C1", "id": "a", "action": action, "robot": "r1", "time": 1.0} for action in Action],
+            [{"station": "C1", "id": "a", "action": action, "robot": "r1", "time": 1.0} for action in HandoverAction],
             [{"station": "C1", "id": "a", "action": "loaded"}, {"id": "a", "action": "load"}],
         ),
         (
@@ -179,7 +179,11 @@ def test_the_other_readers_agree_with_their_schemas(name, read, good, bad):
 
 @pytest.mark.parametrize(
     ("name", "key", "choices"),
-    [("task_event", "state", State), ("order", "order", Verb), ("handover_request", "action", Action)],
+    [
+        ("task_event", "state", TaskState),
+        ("order", "order", OperatorAction),
+        ("handover_request", "action", HandoverAction),
+    ],
 )
 def test_the_schemas_list_every_choice(name, key, choices):
     assert schema(name).schema["properties"][key]["enum"] == [choice.value for choice in choices]

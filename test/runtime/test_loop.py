@@ -49,7 +49,7 @@ class Fleet:
         self.run(0.5)
 
     def write(self, step, time_s):
-        if self.disk_is_full and not step.goals_may_lead:
+        if self.disk_is_full and not step.goals_before_commit:
             raise OSError("disk full")
         self.note("stored", step)
 

@@ -138,7 +138,9 @@ class Bench:
         return self.tell(ev.BagSubmitted(Bag(bag_id, counter, port, **more)))
 
     def order(self, verb, target="", resolution=None):
-        commands = self.tell(ev.Order(ev.Verb(verb), target, resolution and ev.Resolution(resolution)))
+        commands = self.tell(
+            ev.OperatorCommand(ev.OperatorAction(verb), target, resolution and ev.Resolution(resolution))
+        )
         (answer,) = [command for command in commands if isinstance(command, Answer)]
         return answer
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.dispatch.tasks import Task, TaskState
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.site.bag import Bag
 from support.sites import site_from_ascii
@@ -33,10 +33,10 @@ def eventful_run(shift_s=0.0, **more):
         return Task(bag, state=state, robot=robot, **times, **fields)
 
     tasks = [
-        task("0001", State.DELIVERED, "r1", 0, 6, 20, closes_s=15, at_risk=True, unloading_at="P1"),
-        task("0002", State.DIVERTED, "r1", 10, 30, 50, unloading_at="I1"),
-        task("0003", State.STRANDED, "r2", 40, 62, None, reason="aboard r2 at (9.4, 2.5): it has fallen silent"),
-        task("0004", State.FAILED, None, 70, None, 90, reason="3 failed trips"),
+        task("0001", TaskState.DELIVERED, "r1", 0, 6, 20, closes_s=15, at_risk=True, unloading_at="P1"),
+        task("0002", TaskState.DIVERTED, "r1", 10, 30, 50, unloading_at="I1"),
+        task("0003", TaskState.STRANDED, "r2", 40, 62, None, reason="aboard r2 at (9.4, 2.5): it has fallen silent"),
+        task("0004", TaskState.FAILED, None, 70, None, 90, reason="3 failed trips"),
     ]
     first = [(0, 2.5), (6, 5.5), (10, 5.5), (15, 10.5), (20, 10.5), (30, 5.5), (35, 5.5), (45, 15.5), (100, 15.5)]
     second = [(0, 17.5), (50, 17.5), (62, 5.5), (66, 5.5), (70, 9.5)]

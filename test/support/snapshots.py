@@ -2,8 +2,8 @@
 
 from dataclasses import fields, replace
 
-from amr_task_allocator.dispatch.snapshot import BagStatus, Figures, RobotStatus, Snapshot
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.snapshot import BagStatus, Metrics, RobotStatus, Snapshot
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.site.model import Pose
 
 
@@ -13,13 +13,13 @@ def robot(name="amr01", x=3.0, y=5.0, **changes):
 
 
 def bag(bag_id="0117", counter="C01", **changes):
-    return replace(BagStatus(bag_id, State.ACCEPTED, counter, "P1", None, "", 5.0, True, 0, None, False), **changes)
+    return replace(BagStatus(bag_id, TaskState.ACCEPTED, counter, "P1", None, "", 5.0, True, 0, None, False), **changes)
 
 
 def snapshot(robots=None, bags=(), **changes):
     ages_s = [each.age_s for each in bags if each.at_counter]
     figures = replace(
-        Figures(**dict.fromkeys((field.name for field in fields(Figures)), 0)),
+        Metrics(**dict.fromkeys((field.name for field in fields(Metrics)), 0)),
         waiting=len(ages_s),
         aboard=len(bags) - len(ages_s),
         at_risk=sum(each.at_risk for each in bags),

@@ -15,7 +15,7 @@ from amr_task_allocator.dispatch.reasons import Code, Reason
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.dispatch.tasks import Task
 from amr_task_allocator.site.costs import CostTable
-from amr_task_allocator.site.model import Kind, Spot
+from amr_task_allocator.site.model import Spot, SpotKind
 
 
 class Estimates:
@@ -32,7 +32,7 @@ class Estimates:
         self._spot_cells = set(costs.cells.values())
         self._queues: dict[Robot, tuple[int, tuple[float, int]]] = {}  # a queue's version, and its estimate
 
-    def usable(self, kind: Kind) -> list[Spot]:
+    def usable(self, kind: SpotKind) -> list[Spot]:
         return [spot for name, spot in self.site.of_kind(kind).items() if name not in self.out_of_use]
 
     def cell_of(self, station: str) -> int:
@@ -67,7 +67,7 @@ class Estimates:
             return self.costs.drive_s(cell, port) + self.site.handover_s
         by_lane_s = (
             self.costs.drive_s(cell, lane.name) + self.costs.between_s(lane.name, port)
-            for lane in self.usable(Kind.LANE)
+            for lane in self.usable(SpotKind.LANE)
         )
         return min(by_lane_s, default=math.inf) + self.site.screening.duration_s + self.site.handover_s
 
@@ -78,13 +78,13 @@ class Estimates:
         for station in (counter, port):
             if station in self.out_of_use:
                 return self.out_of_use[station].after(f"{station} is ")
-        if self.site.lanes and not self.usable(Kind.LANE):
+        if self.site.lanes and not self.usable(SpotKind.LANE):
             return Reason(Code.NO_STATION, "no screening lane is in use")
         return Reason(Code.NO_ROUTE, f"no route from {counter} to {port}")
 
     def to_charger_s(self, port: str) -> float:
         if port not in self._to_charger_s:
-            drives_s = [self.costs.between_s(name, port) for name in self.site.of_kind(Kind.CHARGER)]
+            drives_s = [self.costs.between_s(name, port) for name in self.site.of_kind(SpotKind.CHARGER)]
             # With every charger cut off, the charge that is left is best spent on bags; the reserve remains.
             self._to_charger_s[port] = min((time_s for time_s in drives_s if time_s < math.inf), default=0.0)
         return self._to_charger_s[port]

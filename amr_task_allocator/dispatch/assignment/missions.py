@@ -12,14 +12,14 @@ from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.reasons import NO_REASON, Code, Reason
 from amr_task_allocator.dispatch.tasks import Task
 from amr_task_allocator.dispatch.traffic.stations import Stations
-from amr_task_allocator.site.model import Kind, Spot
+from amr_task_allocator.site.model import Spot, SpotKind
 
 CHANGEOVER_S = 4.0  # one robot leaves a station and the next drives in
 SWITCH_MARGIN_S = 2.0
 RECHOOSE_EVERY_S = 1.0
 FAILED_SPOT_PENALTY_S = 1000.0
 _BLOCKED_PASSAGE = Reason(Code.PASSAGE_BLOCKED, "a one-lane passage on its way stays blocked")
-_CHOSEN_KINDS = (Kind.LANE, Kind.INSPECTION)
+_CHOSEN_KINDS = (SpotKind.LANE, SpotKind.INSPECTION)
 
 
 class Missions:
@@ -64,7 +64,7 @@ class Missions:
 
     def _for_load(self, robot: Robot, task: Task) -> Spot | None:
         stop, station, obstacle = next_stop(self._context.site, task), None, None
-        if isinstance(stop, Kind):
+        if isinstance(stop, SpotKind):
             if (station := self._choose(robot, stop, task.bag.port)) is None:
                 obstacle = Reason(Code.NO_STATION, f"no {stop.value} station is in use and within reach")
         elif not self._stations.may_use(robot, stop):
@@ -90,7 +90,7 @@ class Missions:
         assert robot.location.cell is not None
         return self._context.costs.drive_s(robot.location.cell, station.name)
 
-    def _choose(self, robot: Robot, kind: Kind, port: str) -> Spot | None:
+    def _choose(self, robot: Robot, kind: SpotKind, port: str) -> Spot | None:
         """The lane or inspection station that gets the bag on soonest, queues included."""
         context, costs, present = self._context, self._context.costs, robot.mission.target_station
         if present is not None and present.kind is kind and self._stations.may_use(robot, present):
@@ -102,7 +102,7 @@ class Missions:
         for station in context.site.of_kind(kind).values():
             if self._stations.may_use(robot, station):
                 total_s = self._served_in_s(robot, station) - (SWITCH_MARGIN_S if station is present else 0.0)
-                if kind is Kind.LANE:
+                if kind is SpotKind.LANE:
                     total_s += min(costs.between_s(port, station.name), 2 * costs.longest_drive_s)
                 if station.name in robot.condition.failed_spots:
                     total_s += FAILED_SPOT_PENALTY_S
@@ -114,7 +114,7 @@ class Missions:
         site, drive_s = self._context.site, self._drive_s(robot, station)
         if not self._context.exclusive_spots:
             return drive_s
-        turn_s = CHANGEOVER_S + (site.screening.duration_s if station.kind is Kind.LANE else site.handover_s)
+        turn_s = CHANGEOVER_S + (site.screening.duration_s if station.kind is SpotKind.LANE else site.handover_s)
         rivals = {other for other in self._choosers[station.name] if other.mission.target_station is station}
         self._choosers[station.name], free_s = rivals, 0.0
         for rival_s in sorted(self._drive_s(one, station) for one in rivals if one is not robot and one.can_drive):

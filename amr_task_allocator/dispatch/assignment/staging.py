@@ -9,7 +9,7 @@ from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.policies.fleet import RobotId
 from amr_task_allocator.policies.policy import Policy
 from amr_task_allocator.policies.staging import DemandForecast, IdleRobot
-from amr_task_allocator.site.model import Kind
+from amr_task_allocator.site.model import SpotKind
 
 REVIEW_EVERY_S = 10.0  # the forecast fades even when nothing happens
 ROBOTS_BY_A_COUNTER = 2  # more would fill the waiting spots that working robots need
@@ -40,7 +40,7 @@ class Staging:
         context, robots = self._context, self._bidders.idle_robots()
         if not robots:
             return {}
-        rates, counters = context.forecast.rates_per_s(context.now_s), context.estimates.usable(Kind.COUNTER)
+        rates, counters = context.forecast.rates_per_s(context.now_s), context.estimates.usable(SpotKind.COUNTER)
         forecast = DemandForecast(
             {counter.name: rates[counter.name] for counter in counters if counter.name not in context.spots_in_the_way},
             context.settings.staging_horizon_s,

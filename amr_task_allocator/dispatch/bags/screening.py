@@ -6,22 +6,22 @@ from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.events import VerdictGiven
 from amr_task_allocator.dispatch.tasks import Task
-from amr_task_allocator.site.model import Kind, Site, Spot
+from amr_task_allocator.site.model import Site, Spot, SpotKind
 
 
-def next_stop(site: Site, task: Task) -> Spot | Kind:
+def next_stop(site: Site, task: Task) -> Spot | SpotKind:
     """Where a bag goes next once its robot has reached it: one station, or any of a kind."""
     if task.unloading_at is not None:
         return site.spots[task.unloading_at]
     if task.picked_up_s is None:
         return site.spots[task.bag.counter]
     if task.cleared is False:
-        return Kind.INSPECTION
+        return SpotKind.INSPECTION
     if task.recalled:
-        is_past_screening = task.screened_s is not None and bool(site.of_kind(Kind.INSPECTION))
-        return Kind.INSPECTION if is_past_screening else site.spots[task.bag.counter]
+        is_past_screening = task.screened_s is not None and bool(site.of_kind(SpotKind.INSPECTION))
+        return SpotKind.INSPECTION if is_past_screening else site.spots[task.bag.counter]
     if site.lanes and (task.screened_s is None or (site.screening.verdicts and task.cleared is None)):
-        return Kind.LANE
+        return SpotKind.LANE
     return site.spots[task.bag.port]
 
 
@@ -36,6 +36,6 @@ def note_verdict(context: DispatchContext, tasks: TaskStore, event: VerdictGiven
             context.warn(f"bag {event.id}: screening raised an alarm after it was handed to {known.unloading_at}")
         return
     handover = context.robots[task.robot].mission.handover
-    is_in_lane = handover is not None and handover.station.kind is Kind.LANE
+    is_in_lane = handover is not None and handover.station.kind is SpotKind.LANE
     if (event.cleared and is_in_lane and task.cleared is None) or (not event.cleared and task.cleared is not False):
         tasks.update(task, cleared=event.cleared)

@@ -61,7 +61,7 @@ class TaskStore:
             setattr(task, name, value)
         context.step.changes.tasks[task.id] = task
         if task.reached_s is not None or task.state in FINAL_STATES:
-            context.step.goals_may_lead = False
+            context.step.goals_before_commit = False
         if (robot := context.robots.get(task.robot or "")) is not None:
             context.agenda.mark(robot)
 
@@ -204,7 +204,7 @@ class TaskStore:
         task.recalled, task.attempts = False, 0
         self.requests[task.id].excluded_robots.clear()
         self.failed_trips.pop(task.id, None)
-        self._context.step.goals_may_lead = False
+        self._context.step.goals_before_commit = False
 
     def end(self, task: Task, state: TaskState, reason: Reason = NO_REASON) -> None:
         self.detach(task)

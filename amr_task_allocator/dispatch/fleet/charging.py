@@ -11,7 +11,7 @@ from amr_task_allocator.dispatch.events import BatteriesSeen
 from amr_task_allocator.dispatch.fleet.energy import PLAN_MARGIN, EnergyState
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.reasons import Code, Reason
-from amr_task_allocator.site.model import BatteryModel, Kind, Spot
+from amr_task_allocator.site.model import BatteryModel, Spot, SpotKind
 
 FORCED_CHARGE = 0.2  # a robot that had to charge gains at least this much before it works again
 TOP_UP_BELOW = 0.85
@@ -120,7 +120,7 @@ class Charging:
     def _plug_in(self, robot: Robot) -> bool:
         context, cell, failed_spots = self._context, robot.location.cell, robot.condition.failed_spots
         taken = {other.energy.charger.name for other in context.fleet if other.energy.charger is not None}
-        chargers = context.site.of_kind(Kind.CHARGER).values()
+        chargers = context.site.of_kind(SpotKind.CHARGER).values()
         free = [charger for charger in chargers if charger.name not in taken and self._can_use(robot, charger)]
         if not free or cell is None:
             return False

@@ -13,7 +13,7 @@ from amr_task_allocator.dispatch.events import HandoverAction, HandoverConfirmed
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.reasons import NO_REASON, Code, Reason
 from amr_task_allocator.dispatch.tasks import Task, TaskState
-from amr_task_allocator.site.model import Kind, Spot
+from amr_task_allocator.site.model import Spot, SpotKind
 
 ASK_EVERY_S = 2.0
 ALIVE_WITHIN_S = 1.0  # a timer proves nothing about a robot that died while it ran
@@ -31,7 +31,7 @@ class Handovers:
         """The robot stands at its target station. The journal hears of it before the station does."""
         context, site = self._context, self._context.site
         task = robot.work.load or self._tasks.begin_loading(robot)
-        if station.kind is Kind.LANE:
+        if station.kind is SpotKind.LANE:
             action, duration_s = HandoverAction.SCREEN, site.screening.duration_s
         elif task.picked_up_s is None:
             action, duration_s = HandoverAction.LOAD, site.handover_s

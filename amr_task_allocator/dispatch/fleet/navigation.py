@@ -18,7 +18,7 @@ from amr_task_allocator.dispatch.fleet.blame import Blame, blame_for
 from amr_task_allocator.dispatch.fleet.goal import NAVIGATION_STATES, Cancel, Goal, NavigationState
 from amr_task_allocator.dispatch.fleet.localisation import Localisation
 from amr_task_allocator.dispatch.fleet.robot import Robot
-from amr_task_allocator.site.model import Kind, Spot
+from amr_task_allocator.site.model import Spot, SpotKind
 
 SETTLE_S = 1.0  # for the pose to agree with a success
 MISCREDIT_S = 2.0  # Nav2 replans at 1 Hz, and until then may credit the old arrival to a new goal
@@ -257,7 +257,7 @@ class Navigation:
         robot.navigator.goal = robot.navigator.trip = None
         self._move(robot, NavigationState.IDLE)
         self._localisation.settle(robot, spot)
-        if spot.kind is Kind.PARKING:
+        if spot.kind is SpotKind.PARKING:
             robot.mission.set_must_park(False)
 
     def _give_up(self, robot: Robot, goal: Goal, cause: str) -> None:

@@ -17,7 +17,7 @@ from amr_task_allocator.dispatch.fleet.location import Location, Presence
 from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.traffic.waits import Waits
 from amr_task_allocator.policies.fleet import Duty
-from amr_task_allocator.site.model import Kind, Spot
+from amr_task_allocator.site.model import Spot, SpotKind
 
 _MAY_RUN_STRAY_GOALS = (NavigationState.CANCELLING, NavigationState.UNRESPONSIVE)
 _ONLINE = Presence.ONLINE
@@ -78,7 +78,7 @@ class Robot:
         if self.work.load is not None or self.work.queue:
             return Duty.EXECUTING
         at = self.location.at
-        if self.navigator.goal or self.traffic.giving_way or (at and at.kind in (Kind.PORT, Kind.INSPECTION)):
+        if self.navigator.goal or self.traffic.giving_way or (at and at.kind in (SpotKind.PORT, SpotKind.INSPECTION)):
             return Duty.RETURNING
         return Duty.IDLE
 

@@ -11,7 +11,7 @@ from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.fleet.localisation import Localisation
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.reasons import Code, Reason
-from amr_task_allocator.site.model import Kind, Pose, Spot
+from amr_task_allocator.site.model import Pose, Spot, SpotKind
 
 STUCK_GAP_M = 0.4  # between the bodies
 FREED_GAP_M = 0.7
@@ -134,5 +134,5 @@ class Jams:
             is_open = all(floor.is_passable(x, y) for x, y, _ in way)
             near = context.robots_within(way[-1], 2 * radius_m + STUCK_GAP_M)
             if is_open and all(neighbour is robot for neighbour in near):
-                return Spot(f"aside({robot.name})", Kind.WAITING, way[-1])
+                return Spot(f"aside({robot.name})", SpotKind.WAITING, way[-1])
         return None

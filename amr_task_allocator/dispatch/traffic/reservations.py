@@ -15,7 +15,7 @@ from collections.abc import Iterable
 from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.fleet.robot import Robot
-from amr_task_allocator.site.model import Kind, Spot
+from amr_task_allocator.site.model import Spot, SpotKind
 
 OVERTAKE_MARGIN_S = 3.0
 WAITING_CREDIT = 0.25  # each second in the queue counts as this much less driving, so that none waits for ever
@@ -121,7 +121,7 @@ class Reservations:
         assert failed_at is not None
         assert pose is not None
         if pose.distance_m(failed_at) < BACK_OFF_M and not robot.is_handing_over_at(station):
-            spots, names = self._context.site.spots, self._context.costs.refuges_near(station.name)
+            spots, names = self._context.site.spots, self._context.costs.waiting_spots_near(station.name)
             far_enough = (name for name in names if spots[name].pose.distance_m(failed_at) > 1.5 * BACK_OFF_M)
             if spot := self._first_free(robot, list(far_enough)):
                 return self.reserve(spot, robot)
@@ -149,7 +149,7 @@ class Reservations:
         context, costs, present, at = self._context, self._context.costs, robot.destination, robot.location.at
         if at and not at.is_station and robot.mission.target_station and robot.traffic.queued_since_s is None:
             robot.traffic.queued_since_s = context.now_s
-        best = self._first_free(robot, costs.refuges_near(station.name))
+        best = self._first_free(robot, costs.waiting_spots_near(station.name))
         if best is not None and present is not None and present is not best and not present.is_station:
             gain_s = costs.between_s(present.name, station.name) - costs.between_s(best.name, station.name)
             if gain_s < MOVE_UP_S and present.name not in context.spots_in_the_way and self.is_free(present, robot):
@@ -158,7 +158,7 @@ class Reservations:
 
     def _parking_place(self, robot: Robot) -> Spot | None:
         costs, present, home, cell = self._context.costs, robot.destination, robot.home, robot.location.cell
-        if present is not None and present.kind is Kind.PARKING and present.name in costs.cells:
+        if present is not None and present.kind is SpotKind.PARKING and present.name in costs.cells:
             is_parked = robot.location.at is present
             if (is_parked or present is home or not robot.mission.must_park) and self.is_free(present, robot):
                 if is_parked:
@@ -169,11 +169,11 @@ class Reservations:
             return self.reserve(home, robot)
         station, parking = costs.nearest_station(cell), self._context.site.parking
         home_name, present_name = home and home.name, present and present.name
-        names = [] if station is None else costs.refuges_near(station)
+        names = [] if station is None else costs.waiting_spots_near(station)
         place = self._first_free(
             robot, sorted(names, key=lambda n: (n != home_name, n not in parking, n != present_name))
         )
-        if place is None or place.kind is not Kind.PARKING:
+        if place is None or place.kind is not SpotKind.PARKING:
             self._excuse_from_parking(robot)
         return None if place is None else self.reserve(place, robot)
 

@@ -37,7 +37,7 @@ class Stations:
         # One walled-in port leaves every counter without a partner. Name only those that no parking place reaches.
         lonely = [station for station in costs.fields if is_cut_off(station)]
         self.cut_off = tuple(
-            station for station in lonely if not any(name in site.parking for name in costs.refuges_near(station))
+            station for station in lonely if not any(name in site.parking for name in costs.waiting_spots_near(station))
         )
         self._is_stale = True
 

@@ -9,7 +9,7 @@ from std_msgs.msg import String
 from amr_task_allocator.dispatch.commands import Answer, AskStation, Notice, Step, TaskChanged
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.events import Event
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.journal.journal import Journal
 from amr_task_allocator.protocol import json_output
 from amr_task_allocator.ros.nav2.adapter import Nav2Adapter
@@ -42,7 +42,7 @@ class Driver:
             match command:
                 case TaskChanged():
                     self._task_events.publish(String(data=json_output.task_event(command)))
-                    if command.state is State.REJECTED:
+                    if command.state is TaskState.REJECTED:
                         self._log.complain(f"Rejected task {quoted(command.id)}: {command.reason}")
                 case AskStation():
                     self._requests.publish(String(data=json_output.handover_request(command, now_s)))

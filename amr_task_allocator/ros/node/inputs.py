@@ -11,7 +11,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from amr_task_allocator.dispatch.events import Event, Order, Verb
+from amr_task_allocator.dispatch.events import Event, OperatorAction, OperatorCommand
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.protocol import intake
 from amr_task_allocator.ros.node.driver import Driver
@@ -34,8 +34,8 @@ class Inputs:
         self._listen(topics.HANDOVER_CONFIRMATIONS, lambda data: [intake.read_confirmation(data)])
         self._listen(topics.VERDICTS, lambda data: [intake.read_verdict(data)])
         node.create_service(AddDiagnostics, topics.OPERATE, self._operate)
-        node.create_service(Trigger, topics.PAUSE, partial(self._obey, Order(Verb.PAUSE)))
-        node.create_service(Trigger, topics.RESUME, partial(self._obey, Order(Verb.RESUME)))
+        node.create_service(Trigger, topics.PAUSE, partial(self._obey, OperatorCommand(OperatorAction.PAUSE)))
+        node.create_service(Trigger, topics.RESUME, partial(self._obey, OperatorCommand(OperatorAction.RESUME)))
 
     def _listen(self, topic: str, read: Reader) -> None:
         def receive(first: bytes) -> None:
@@ -62,7 +62,7 @@ class Inputs:
             return response
         return self._obey(order, request, response)
 
-    def _obey(self, order: Order, _request: Any, response: Any) -> Any:
+    def _obey(self, order: OperatorCommand, _request: Any, response: Any) -> Any:
         [answer] = self._driver.handle(order)
         response.success, response.message = answer.ok, answer.message
         return response

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from amr_task_allocator.dispatch import events as ev
 from amr_task_allocator.dispatch.commands import AskStation
-from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.dispatch.tasks import Task, TaskState
 from amr_task_allocator.sim.faults.network import Network
 from amr_task_allocator.sim.faults.scenario import Scenario
 from amr_task_allocator.site.model import Pose, SpotKind
@@ -50,14 +50,14 @@ class Baggage:
     def ask(self, now_s: float, ask: AskStation) -> None:
         self._require_at(ask.robot, ask.station)
         reply: ev.Event = ev.HandoverConfirmed(ask.station, ask.id, ask.action)
-        if ask.action is ev.Action.SCREEN:
+        if ask.action is ev.HandoverAction.SCREEN:
             require(self.whereabouts[ask.id] == ask.robot, f"bag {ask.id} is screened but not aboard {ask.robot}")
             reply = ev.VerdictGiven(ask.id, is_cleared := ask.id not in self._scenario.suspect_bags)
             if is_cleared:
                 self._cleared.add(ask.id)
-        elif ask.action is ev.Action.LOAD and self.whereabouts[ask.id] != ask.robot:
+        elif ask.action is ev.HandoverAction.LOAD and self.whereabouts[ask.id] != ask.robot:
             self._load(ask.id, ask.robot)
-        elif ask.action is ev.Action.UNLOAD and self.whereabouts[ask.id] != ask.station:
+        elif ask.action is ev.HandoverAction.UNLOAD and self.whereabouts[ask.id] != ask.station:
             self._unload(ask.id, ask.robot, ask.station)
         self._network.send(now_s, reply)
 
@@ -91,10 +91,10 @@ class Baggage:
         inspection = tuple(self._site.of_kind(SpotKind.INSPECTION))
         in_transit = (task.robot, task.unloading_at, counter if task.picked_up_s is None else None)
         possible: tuple[str | None, ...] = {
-            State.ACCEPTED: (counter,),
-            State.FAILED: (counter,),
-            State.DELIVERED: (task.bag.port, BY_HAND),
-            State.DIVERTED: inspection,
-            State.CANCELLED: (counter, BY_HAND, *inspection),
+            TaskState.ACCEPTED: (counter,),
+            TaskState.FAILED: (counter,),
+            TaskState.DELIVERED: (task.bag.port, BY_HAND),
+            TaskState.DIVERTED: inspection,
+            TaskState.CANCELLED: (counter, BY_HAND, *inspection),
         }.get(task.state, in_transit)
         require(place in possible, f"bag {task.id} is said to be {task.state.value} ({task.robot}), but {place} has it")

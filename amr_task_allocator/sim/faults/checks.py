@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from amr_task_allocator.dispatch.commands import GoTo, Step
-from amr_task_allocator.dispatch.events import Event, Order, PosesSeen
+from amr_task_allocator.dispatch.events import Event, OperatorCommand, PosesSeen
 from amr_task_allocator.dispatch.snapshot import Snapshot
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, Task, TaskState
 from amr_task_allocator.sim.faults.baggage import require
 from amr_task_allocator.sim.faults.robots import Robots
 from amr_task_allocator.sim.faults.store import Store
@@ -35,7 +35,7 @@ def check_bags(snapshot: Snapshot, journal: Mapping[str, Task], promised: Iterab
         else:
             require(bag.state is task.state, f"bag {bag_id} is {bag.state.value}, but the journal has it otherwise")
             require(bag.robot == task.robot == holder_of.get(bag_id), f"it is unclear which robot has bag {bag_id}")
-            require(bag.state is not State.STRANDED or bag.reason, f"bag {bag_id} is stranded without a reason")
+            require(bag.state is not TaskState.STRANDED or bag.reason, f"bag {bag_id} is stranded without a reason")
 
 
 def check_spots(robots: Robots, written_off_before_s: float) -> None:
@@ -102,7 +102,7 @@ class DoubtCheck:
                 self._jumped.add(robot.name)
             is_sound = robot.name not in false and robot.pose == seen.poses[robot.name]
             self._true_s[robot.name] = stamp_s if is_sound else -math.inf
-        if snapshot.paused or any(isinstance(event, Order) for event in events):
+        if snapshot.paused or any(isinstance(event, OperatorCommand) for event in events):
             self._ordered_s = now_s
         if now_s <= self._ordered_s + CARRIED_WITHIN_S:
             self._jumped.clear()

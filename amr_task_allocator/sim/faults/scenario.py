@@ -133,11 +133,14 @@ def _happening(rng: random.Random, place: Hall, settings: Settings, arrivals: li
     bag, robot = rng.choice(arrivals).bag, rng.choice(list(place.site.robots))
     station = rng.choice(list(place.costs.fields))
     choices: list[ev.Event] = [
-        ev.Order(ev.Verb.CANCEL, bag.id),
-        *(ev.Order(ev.Verb.RESOLVE, bag.id, resolution) for resolution in ev.Resolution),
-        *(ev.Order(verb, robot) for verb in (ev.Verb.WITHDRAW, ev.Verb.RESTORE, ev.Verb.TOWED)),
-        *(ev.Order(verb, station) for verb in (ev.Verb.CLOSE, ev.Verb.OPEN)),
-        *(ev.Order(verb) for verb in (ev.Verb.PAUSE, ev.Verb.RESUME)),
+        ev.OperatorCommand(ev.OperatorAction.CANCEL, bag.id),
+        *(ev.OperatorCommand(ev.OperatorAction.RESOLVE, bag.id, resolution) for resolution in ev.Resolution),
+        *(
+            ev.OperatorCommand(verb, robot)
+            for verb in (ev.OperatorAction.WITHDRAW, ev.OperatorAction.RESTORE, ev.OperatorAction.TOWED)
+        ),
+        *(ev.OperatorCommand(verb, station) for verb in (ev.OperatorAction.CLOSE, ev.OperatorAction.OPEN)),
+        *(ev.OperatorCommand(verb) for verb in (ev.OperatorAction.PAUSE, ev.OperatorAction.RESUME)),
         ev.BagAmended(replace(bag, port=rng.choice(list(place.site.ports)), priority=rng.choice((0, 5)))),
         ev.FloorChanged(place.costs_with_keepout),
         ev.FloorChanged(place.costs),

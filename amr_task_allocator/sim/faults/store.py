@@ -7,7 +7,7 @@ from copy import copy
 from pathlib import Path
 
 from amr_task_allocator.dispatch.commands import Step
-from amr_task_allocator.dispatch.saved import SavedState, Switches
+from amr_task_allocator.dispatch.saved import OperatorOverrides, SavedState
 from amr_task_allocator.dispatch.tasks import Task
 from amr_task_allocator.journal.journal import Journal
 from amr_task_allocator.site.model import Pose, Site
@@ -18,7 +18,7 @@ class Store:
         self._site = site
         self.tasks: dict[str, Task] = {}
         self._poses: dict[str, Pose] = {}
-        self.switches = Switches()
+        self.switches = OperatorOverrides()
         self._folder = tempfile.TemporaryDirectory() if uses_file else None
         self._journal: Journal | None = None
 

@@ -12,7 +12,7 @@ from dataclasses import astuple, dataclass, replace
 from amr_task_allocator.dispatch import events as ev
 from amr_task_allocator.dispatch.commands import Answer, AskStation, Command, GoTo, Step, Stop, TaskChanged
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, TaskState
 from amr_task_allocator.sim.faults.baggage import Baggage, Violation, require
 from amr_task_allocator.sim.faults.checks import (
     DoubtCheck,
@@ -108,7 +108,7 @@ class _Trial:
     def _is_finished(self) -> bool:
         tasks = self.store.tasks
         is_all_in = len(tasks) == len(self._scenario.arrivals) and not self._happenings
-        return is_all_in and all(task.state in FINAL_STATES - {State.FAILED} for task in tasks.values())
+        return is_all_in and all(task.state in FINAL_STATES - {TaskState.FAILED} for task in tasks.values())
 
     def _from_people(self) -> list[ev.Event]:
         """The events from senders and operators.
@@ -124,14 +124,17 @@ class _Trial:
             events.append(self._happenings.popleft()[1])
         if self.now_s >= FAULTS_END_S and self._dispatcher is not None and not self._is_mended:
             self._is_mended, place = True, self._scenario.hall
-            events += [ev.Order(ev.Verb.RESUME), ev.FloorChanged(place.costs)]
-            events += [ev.Order(ev.Verb.RESTORE, robot) for robot in place.site.robots]
-            events += [ev.Order(ev.Verb.OPEN, station) for station in place.costs.fields]
+            events += [ev.OperatorCommand(ev.OperatorAction.RESUME), ev.FloorChanged(place.costs)]
+            events += [ev.OperatorCommand(ev.OperatorAction.RESTORE, robot) for robot in place.site.robots]
+            events += [ev.OperatorCommand(ev.OperatorAction.OPEN, station) for station in place.costs.fields]
         if self.now_s >= FAULTS_END_S:
-            events += [ev.Order(ev.Verb.RESTORE, robot) for robot in sorted(self.store.switches.lost_robots)]
-            failed = [task.id for task in self.store.tasks.values() if task.state is State.FAILED]
+            events += [
+                ev.OperatorCommand(ev.OperatorAction.RESTORE, robot)
+                for robot in sorted(self.store.switches.lost_robots)
+            ]
+            failed = [task.id for task in self.store.tasks.values() if task.state is TaskState.FAILED]
             require(not failed or self.now_s < CALM_FROM_S, f"bags {failed} failed though nothing was wrong")
-            events += [ev.Order(ev.Verb.RESOLVE, bag_id, ev.Resolution.RETRY) for bag_id in failed]
+            events += [ev.OperatorCommand(ev.OperatorAction.RESOLVE, bag_id, ev.Resolution.RETRY) for bag_id in failed]
         return events
 
     def _step(self, dispatcher: Dispatcher, events: list[ev.Event]) -> None:
@@ -140,7 +143,7 @@ class _Trial:
         self._log(events, step)
         crashes = bool(step.changes) and self.now_s < FAULTS_END_S and self._rng.random() < self._scenario.crash_share
         if crashes and self._rng.random() < 0.5:  # before the write
-            early = [command for command in step.commands if isinstance(command, GoTo) and step.goals_may_lead]
+            early = [command for command in step.commands if isinstance(command, GoTo) and step.goals_before_commit]
             check_early_goals(early, step.changes.tasks, self.store.tasks)
             self._carry_out(early)
         else:
@@ -161,7 +164,7 @@ class _Trial:
             require(self.now_s - since_s < EXPLAIN_WITHIN_S, f"bag {bag} waits, and does not say why")
 
     def _write(self, step: Step, events: list[ev.Event], stamp_s: float) -> None:
-        orders = [event for event in events if isinstance(event, ev.Order)]
+        orders = [event for event in events if isinstance(event, ev.OperatorCommand)]
         answers = [command for command in step.commands if isinstance(command, Answer)]
         by_hand = set()
         for order, answer in zip(orders, answers, strict=True):
@@ -173,7 +176,7 @@ class _Trial:
             if task.id not in by_hand:
                 if before is not None and before.state in FINAL_STATES:
                     is_only_amended = astuple(replace(task, bag=before.bag)) == astuple(before)
-                    require(is_only_amended and task.state is not State.DELIVERED, f"bag {task.id} is reopened")
+                    require(is_only_amended and task.state is not TaskState.DELIVERED, f"bag {task.id} is reopened")
                 self._baggage.note_record(task, before)
             elif task.state not in FINAL_STATES:
                 self._baggage.note_record(task, None)
@@ -188,7 +191,7 @@ class _Trial:
             elif isinstance(command, TaskChanged) and not command.repeat:
                 self._promised.add(command.id)
                 self.tally[command.state.value] += 1
-                if command.state is State.DELIVERED:
+                if command.state is TaskState.DELIVERED:
                     require(command.id not in self._delivered, f"bag {command.id} is delivered twice")
                     self._delivered.add(command.id)
 

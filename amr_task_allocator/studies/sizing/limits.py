@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, TaskState
 from amr_task_allocator.studies.sizing.loads import StationLoad
 from amr_task_allocator.studies.sizing.search import Sizing, Trial
 from amr_task_allocator.text import counted
@@ -84,7 +84,7 @@ def _choked_station(sizing: Sizing, trial: Trial) -> StationLoad | None:
 
 def _first_unfinished(trial: Trial) -> str:
     for task in (task for result in trial.results for task in result.tasks):
-        if task.state is State.FAILED or task.state not in (*FINAL_STATES, State.STRANDED):
+        if task.state is TaskState.FAILED or task.state not in (*FINAL_STATES, TaskState.STRANDED):
             return f"{task.id} is {task.state.value} ({task.reason or 'no robot could take it'})"
     return "some were rejected on arrival"
 

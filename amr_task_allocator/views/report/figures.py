@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amr_task_allocator.dispatch.reasons import Code
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, Task, TaskState
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.site.tables.flights import local_date
 from amr_task_allocator.site.tables.times import DAY_S
@@ -80,7 +80,7 @@ class RunFigures:
     @property
     def running_time_s(self) -> float | None:
         """The time until the last hand-over ended. It counts from 0 in a simulation, else from the record's start."""
-        ends_s = [task.ended_s for task in self.tasks if task.state in (State.DELIVERED, State.DIVERTED)]
+        ends_s = [task.ended_s for task in self.tasks if task.state in (TaskState.DELIVERED, TaskState.DIVERTED)]
         last_s = max((end_s for end_s in ends_s if end_s is not None), default=None)
         return None if last_s is None else last_s - (self.start_s if self.started else 0.0)
 
@@ -115,7 +115,7 @@ class RunFigures:
 
     def late_by_s(self, task: Task) -> float | None:
         """How long after its closing time the bag was delivered, or is still under way. None if it is not late."""
-        if task.bag.closes_s is None or (task.state in FINAL_STATES and task.state is not State.DELIVERED):
+        if task.bag.closes_s is None or (task.state in FINAL_STATES and task.state is not TaskState.DELIVERED):
             return None
         late_s = (self.end_s if task.ended_s is None else task.ended_s) - task.bag.closes_s
         return late_s if late_s > 0 else None

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State, Task
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, Task, TaskState
 from amr_task_allocator.site.model import SpotKind
 from amr_task_allocator.views.report.charts import Chart
 from amr_task_allocator.views.report.figures import RunFigures, Waits, duration
@@ -15,13 +15,13 @@ from amr_task_allocator.views.report.replay import MOST_BAGS, battery_levels, re
 
 MOST_ROWS = 2_000
 _NOTHING = Markup()
-_NEEDS_A_PERSON = (State.STRANDED, State.FAILED)
+_NEEDS_A_PERSON = (TaskState.STRANDED, TaskState.FAILED)
 _UNITS = {"_s": " s", "_m": " m", "_per_h": " an hour"}
 
 
 def headline(figures: RunFigures) -> Markup:
     states, total = figures.states, len(figures.tasks)
-    counts = {state.value: states[state] for state in State if state in FINAL_STATES or state is State.STRANDED}
+    counts = {state.value: states[state] for state in TaskState if state in FINAL_STATES or state is TaskState.STRANDED}
     counts["still under way"] = under_way = total - sum(counts.values())
     outcome = ", ".join(f"{count:,} {state}" for state, count in counts.items() if count)
     in_trouble = sum(states[state] for state in _NEEDS_A_PERSON)
@@ -37,7 +37,7 @@ def headline(figures: RunFigures) -> Markup:
 
 
 def tiles(figures: RunFigures) -> Markup:
-    values = {"delivered": f"{figures.states[State.DELIVERED]:,}"}
+    values = {"delivered": f"{figures.states[TaskState.DELIVERED]:,}"}
     if waits := figures.waits:
         values["mean wait"] = duration(waits.mean_s)
         values["95% waited at most"] = duration(waits.p95_s)
@@ -108,13 +108,13 @@ def batteries(figures: RunFigures) -> Markup:
 
 
 def not_delivered(figures: RunFigures) -> Markup:
-    tasks = [task for task in figures.tasks if task.state not in (State.DELIVERED, State.DIVERTED)]
+    tasks = [task for task in figures.tasks if task.state not in (TaskState.DELIVERED, TaskState.DIVERTED)]
     tasks.sort(key=lambda task: (task.state not in _NEEDS_A_PERSON, task.state in FINAL_STATES))
     return render_macro("not_delivered", figures, tasks, MOST_ROWS, _why)
 
 
 def _why(task: Task) -> str:
-    if task.state is State.STRANDED:  # its reason begins with its place, which has a column of its own
+    if task.state is TaskState.STRANDED:  # its reason begins with its place, which has a column of its own
         return task.reason.partition("): ")[2] or task.reason
     return task.reason or ("" if task.state in FINAL_STATES else "still under way when the record ends")
 
@@ -128,7 +128,7 @@ def late_or_at_risk(figures: RunFigures) -> Markup:
 
 
 def diverted(figures: RunFigures) -> Markup:
-    tasks = [task for task in figures.tasks if task.state is State.DIVERTED]
+    tasks = [task for task in figures.tasks if task.state is TaskState.DIVERTED]
     return render_macro("diverted", figures, tasks, MOST_ROWS)
 
 

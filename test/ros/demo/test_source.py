@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from amr_task_allocator.dispatch.tasks import State
+from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.ros.demo.source.sender import Sender
 from amr_task_allocator.site.bag import Arrival, Bag
@@ -22,14 +22,14 @@ def test_a_task_is_sent_on_time_and_repeated_until_its_end_is_heard():
     assert ids(sender.due(100, 105, wall_s=0)) == ["007"]
     assert sender.due(100, 999, wall_s=1.9) == []
     assert ids(sender.due(100, 999, wall_s=2)) == ["007"]
-    assert sender.hear("007", State.ASSIGNED, wall_s=3)
-    assert not sender.hear("007", State.ASSIGNED, wall_s=3)
+    assert sender.hear("007", TaskState.ASSIGNED, wall_s=3)
+    assert not sender.hear("007", TaskState.ASSIGNED, wall_s=3)
     assert sender.due(100, 999, wall_s=12) == []
     assert ids(sender.due(100, 999, wall_s=13)) == ["007"]
     assert not sender.is_done
-    sender.hear("007", State.DELIVERED, wall_s=14)
-    sender.hear("007", State.DELIVERED, wall_s=14)
-    assert (sender.is_done, sender.ended, sender.due(100, 999, wall_s=99)) == (True, {State.DELIVERED: 1}, [])
+    sender.hear("007", TaskState.DELIVERED, wall_s=14)
+    sender.hear("007", TaskState.DELIVERED, wall_s=14)
+    assert (sender.is_done, sender.ended, sender.due(100, 999, wall_s=99)) == (True, {TaskState.DELIVERED: 1}, [])
 
 
 def test_closing_times_move_to_the_allocators_clock():

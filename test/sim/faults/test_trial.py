@@ -61,7 +61,7 @@ def does_not_journal_the_start_of_loading(patch):
 
 
 def sends_goals_before_the_journal_has_the_pickup(patch):
-    afterwards(patch, TaskStore, "update", lambda self, task: setattr(self._context.step, "goals_may_lead", True))
+    afterwards(patch, TaskStore, "update", lambda self, task: setattr(self._context.step, "goals_before_commit", True))
 
 
 def refetches_bags_aboard_after_a_restart(patch):

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from amr_task_allocator.dispatch.tasks import State, Task
+from amr_task_allocator.dispatch.tasks import Task, TaskState
 from amr_task_allocator.site.bag import Bag
 from amr_task_allocator.views.report import replay as report_replay
 from amr_task_allocator.views.report import sections as report_sections
@@ -29,7 +29,7 @@ def test_figures_worked_out_on_paper():
 
 
 def test_a_failed_bag_that_was_removed_by_hand_is_not_said_to_be_at_its_counter():
-    task = Task(Bag("a", "C1", "P1"), 0.0, State.CANCELLED, reason="removed by hand", ended_s=9.0)
+    task = Task(Bag("a", "C1", "P1"), 0.0, TaskState.CANCELLED, reason="removed by hand", ended_s=9.0)
     assert RunFigures(record_of([task], {})).whereabouts(task) == "with the person who took it"
 
 
@@ -71,7 +71,7 @@ def test_a_day_of_25_robots_stays_a_few_megabytes(tmp_path):
         Task(
             Bag(f"{n:010}", "C1", "P1"),
             9.0 * n,
-            State.DELIVERED,
+            TaskState.DELIVERED,
             f"amr{n % 25:02}",
             "",
             9.0 * n + 5,

@@ -13,7 +13,7 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_BAGS, MAX_RUN_S
 from amr_task_allocator.protocol.json_input import read_object
@@ -90,12 +90,12 @@ class Source:
             self._stop.set()
         elif self._values["exit_when_done"] and self._sender.is_done:
             ended = self._sender.ended
-            self.succeeded = ended[State.DELIVERED] + ended[State.DIVERTED] == self._sender.submitted
+            self.succeeded = ended[TaskState.DELIVERED] + ended[TaskState.DIVERTED] == self._sender.submitted
             self._stop.set()
 
     def summary(self) -> dict[str, Any]:
         sender = self._sender
-        ended = {state.value: sender.ended[state] for state in State if state in FINAL_STATES}
+        ended = {state.value: sender.ended[state] for state in TaskState if state in FINAL_STATES}
         return {"submitted": sender.submitted, **ended, "unfinished": sender.open_bags, "started_s": self._zero_s}
 
     def _fleet_is_ready(self, wall_s: float) -> bool:
@@ -108,7 +108,7 @@ class Source:
         for data in self._events.take():
             with suppress(InputError, cdr.Malformed):
                 event = read_object(cdr.read_string(data))
-                bag_id, state = event.name("id"), event.choice("state", State)
+                bag_id, state = event.name("id"), event.choice("state", TaskState)
                 if not self._sender.hear(bag_id, state, wall_s):
                     continue
                 any_news = True

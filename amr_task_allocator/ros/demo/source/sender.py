@@ -6,7 +6,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 
-from amr_task_allocator.dispatch.tasks import FINAL_STATES, State
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, TaskState
 from amr_task_allocator.site.bag import Arrival, Bag
 
 # In wall time. A task or its answer may be lost, and so may the news of its end.
@@ -20,11 +20,11 @@ _REPEATS_A_TICK = 4
 class Sender:
     def __init__(self, arrivals: Iterator[Arrival]) -> None:
         self.submitted = 0
-        self.ended: Counter[State] = Counter()
+        self.ended: Counter[TaskState] = Counter()
         self._arrivals = arrivals
         self._next = next(arrivals, None)
         self._open: dict[str, str] = {}  # each unfinished bag's task
-        self._states: dict[str, State] = {}
+        self._states: dict[str, TaskState] = {}
         # When each was last sent or heard of, oldest first.
         self._unheard: dict[str, float] = {}
         self._unfinished: dict[str, float] = {}
@@ -53,7 +53,7 @@ class Sender:
                 tasks.append(self._open[oldest])
         return tasks
 
-    def hear(self, bag_id: str, state: State, wall_s: float) -> bool:
+    def hear(self, bag_id: str, state: TaskState, wall_s: float) -> bool:
         """Record a task event. Returns whether it was new, and about one of this sender's bags."""
         if bag_id not in self._open:
             return False

@@ -8,7 +8,7 @@ from contextlib import suppress
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from amr_task_allocator.dispatch.events import Action
+from amr_task_allocator.dispatch.events import HandoverAction
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.protocol.json_input import read_object
 from amr_task_allocator.ros.transport import cdr, topics
@@ -23,21 +23,23 @@ class StationPlayer:
         self._requests = Mailbox(node, String, topics.HANDOVER_REQUESTS, topics.EVENTS)
         self._confirmations = node.create_publisher(String, topics.HANDOVER_CONFIRMATIONS, topics.EVENTS)
         self._verdicts = node.create_publisher(String, topics.VERDICTS, topics.EVENTS)
-        self._ends_s: dict[tuple[str, Action, str], float] = {}
+        self._ends_s: dict[tuple[str, HandoverAction, str], float] = {}
 
     def tick(self, now_s: float) -> None:
         for data in self._requests.take():
             with suppress(InputError, cdr.Malformed):
                 fields = read_object(cdr.read_string(data))
-                action = fields.choice("action", Action)
-                duration_s = self._site.screening.duration_s if action is Action.SCREEN else self._site.handover_s
+                action = fields.choice("action", HandoverAction)
+                duration_s = (
+                    self._site.screening.duration_s if action is HandoverAction.SCREEN else self._site.handover_s
+                )
                 self._ends_s.setdefault((fields.name("station"), action, fields.name("id")), now_s + duration_s)
         for request in [request for request, ends_s in self._ends_s.items() if ends_s <= now_s]:
             del self._ends_s[request]
             self._answer(*request)
 
-    def _answer(self, station: str, action: Action, bag_id: str) -> None:
-        if action is Action.SCREEN and self._site.screening.verdicts:
+    def _answer(self, station: str, action: HandoverAction, bag_id: str) -> None:
+        if action is HandoverAction.SCREEN and self._site.screening.verdicts:
             cleared = uniform_for(self._seed, bag_id, "alarm") >= self._alarm_share  # as in the simulator
             self._verdicts.publish(String(data=json.dumps({"id": bag_id, "cleared": cleared})))
         else:
