@@ -152,6 +152,7 @@ NAMES = {
         "ACTION_STATUS": "ros.doctor.facts:ACTION_STATUS",
         "ClockFacts": "ros.doctor.facts:ClockFacts",
         "Finding": "DoctorFinding",
+        "RobotFacts": "ros.doctor.facts:RobotFacts",
     },
     "ros.gazebo.launch_plan": {"Plan": "LaunchPlan"},
     "ros.node.driver": {"TICK_S": "runtime.loop:TICK_S"},
