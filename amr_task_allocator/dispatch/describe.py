@@ -105,6 +105,8 @@ def _activity(context: DispatchContext, robot: Robot) -> str:
         return "paused"
     if robot.traffic.giving_way is not None:
         return f"giving way to {robot.traffic.giving_way.to}"
+    if spot is not None and robot.makes_room:
+        return f"resting at {spot.name}" if at else f"going to rest at {spot.name}"
     if spot is None or not robot.can_drive:
         return "starting" if context.is_starting else "stopped"
     if mission.target_station is not None:

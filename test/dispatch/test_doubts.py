@@ -161,6 +161,32 @@ def test_a_hand_over_needs_the_heading_where_the_site_asks_for_it():
     bench.reach("bag", "delivered")
 
 
+@pytest.mark.parametrize("station", ["C1", "P1"])
+def test_a_robot_that_always_stops_askew_is_named_and_leaves_the_station_to_others(station):
+    bench = Bench(replace(site_from_ascii(HALL), heading_tolerance_rad=0.35), pre_departure=False)
+    wanted = bench.site.spots[station].pose
+
+    def steps_on_the_station(duration_s):
+        count = 0
+        for _ in range(4 * duration_s):
+            pose = bench.motion.poses()["r1"]
+            bench.placed = {"r1": pose._replace(yaw=wanted.yaw + 1)} if pose.distance_m(wanted) < 0.5 else {}
+            count += len(bench.placed)
+            bench.run(0.25)
+        return count
+
+    bench.order("withdraw", "r2")
+    bench.submit("first")
+    steps_on_the_station(80)
+    assert steps_on_the_station(100) < 0.1 * 400
+    assert "r1: it reported success facing 57° off; check its yaw_goal_tolerance" in bench.alarms[0]
+    assert bench.task("first").attempts == 0
+    bench.order("restore", "r2")
+    bench.submit("second")
+    steps_on_the_station(100)
+    assert bench.task("second").state == "delivered"
+
+
 def test_the_heading_is_judged_once_the_robot_has_stopped_turning():
     bench = Bench(replace(site_from_ascii(HALL), heading_tolerance_rad=0.35), habits={"r1": "manual"})
     bench.submit("bag")

@@ -44,12 +44,14 @@ def test_a_healthy_robot_is_ready_and_hands_over_in_place(nav2_fleet):
     fleet.assert_all_delivered(120)
 
 
-def test_a_robot_that_stops_askew_hands_nothing_over(nav2_fleet):
+def test_a_robot_that_stops_askew_hands_nothing_over_and_leaves_the_station(nav2_fleet):
     careless = {"controller_server": {"general_goal_checker.yaw_goal_tolerance": 3.2}}
     fleet = nav2_fleet(SMALL, robots=1, nav2=careless).start()
     fleet.submit("bag", "C03", "P1")  # it comes along the row of counters
-    fleet.wait_until(lambda: fleet.alarms or fleet.entries("handover"), 150, "a hand-over or an alarm")
+    fleet.wait_for_alarm("amr01", "yaw_goal_tolerance", timeout_s=240)
     assert all(handover["off_rad"] <= fleet.site.heading_tolerance_rad for handover in fleet.entries("handover"))
+    body, counter = fleet.robots["amr01"].body, fleet.site.spots["C03"].pose
+    fleet.wait_until(lambda: body.pose.distance_m(counter) > 1.5, 15, "the robot to leave C03")
 
 
 def test_a_robot_whose_nav2_restarts_at_its_start_pose_stands_until_it_is_relocalised(nav2_fleet):

@@ -79,12 +79,14 @@ class Health:
         station, pose = task.bag.counter if task.picked_up_s is None else task.unloading_at, robot.location.pose
         where = f"at {station} or aboard" if station else "aboard"
         position = f"({pose.x:.1f}, {pose.y:.1f})" if pose else "an unknown position"
-        self._tasks.announce(task, TaskState.STRANDED, fault.after(f"{where} {robot.name} at {position}: "))
+        carrier = robot.name if robot.makes_room else f"{robot.name} at {position}"  # it is about to leave there
+        self._tasks.announce(task, TaskState.STRANDED, fault.after(f"{where} {carrier}: "))
         self._context.warn(f"bag {task.id} is stranded {task.reason}")
         self._context.store_pose(robot)
 
     def goal_reached(self, robot: Robot, spot: Spot) -> None:
-        robot.condition.failures = 0
+        if not robot.makes_room:
+            robot.condition.failures = 0
         if spot.is_station:
             robot.condition.forget_failed_spots()
             self._blockages.note_arrival(spot)

@@ -201,7 +201,8 @@ class Navigation:
         elif is_settled:
             is_close = spot.is_station and off_m < IN_TOLERANCE_M
             if is_on:
-                self._fail(robot, f"it reported success facing {math.degrees(off_rad):.0f}° off", Blame.ROBOT)
+                cause = f"it reported success facing {math.degrees(off_rad):.0f}° off; check its yaw_goal_tolerance"
+                self._fail(robot, cause, Blame.ROBOT)
             else:
                 blame = Blame.APPROACH if is_close else Blame.ROBOT
                 self._fail(robot, f"it reported success {off_m:.1f} m from the goal", blame)

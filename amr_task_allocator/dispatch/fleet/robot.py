@@ -49,6 +49,15 @@ class Robot:
         return self.condition.backoff_until_s is None and self.is_online
 
     @property
+    def makes_room(self) -> bool:
+        """It stopped askew at a station. It spends its rest parked, so that others can use the station."""
+        condition = self.condition
+        if condition.backoff_until_s is None or self.navigator.backs_off_from is None:
+            return False
+        is_handing_over = any(map(self.is_handing_over_at, self.location.occupied_spots))
+        return condition.last_failure.code is Code.ROBOT_FAULT and not is_handing_over
+
+    @property
     def is_fit(self) -> bool:
         """Healthy and in service. A stalled robot must move again first, unless it has nowhere to go."""
         condition, load = self.condition, self.work.load

@@ -84,7 +84,7 @@ class Reservations:
         queues: dict[str, list[Robot]] = defaultdict(list)
         to_park = []
         for robot in robots:
-            if (station := self._station_wanted(robot)) is None:
+            if (station := self._station_wanted(robot)) is None or robot.makes_room:
                 to_park.append(robot)
             elif robot.navigator.backs_off_from and (spot := self._back_off(robot, station)):
                 bound[robot] = spot

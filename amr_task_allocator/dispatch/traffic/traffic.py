@@ -73,10 +73,8 @@ class Traffic:
                     arrived.append(robot)
         if self._context.exclusive_spots:
             self._reservations.refresh()
-        robots = in_order(agenda.due)
-        return [
-            robot for robot in robots if robot.mission.handover is None and robot.can_drive and robot not in arrived
-        ]
+        robots = (robot for robot in in_order(agenda.due) if robot.mission.handover is None and robot not in arrived)
+        return [robot for robot in robots if robot.can_drive or (robot.makes_room and robot.is_online)]
 
     def _hold_at_gates(self, gates: Gates, bound: dict[Robot, Spot | None]) -> None:
         context, reservations, now_s = self._context, self._reservations, self._context.now_s
