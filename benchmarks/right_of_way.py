@@ -1,7 +1,8 @@
 """What right of way does for Nav2 robots, and what it costs: seeds on each shipped site, with it off and on.
 
-A seed fixes the bags and the localisation errors, so both runs of a pair start alike. Exits with 1 unless, with right
-of way on, every bag is delivered with no contact and no frozen robot, at a cost of at most 10%.
+A seed fixes the bags and the localisation errors, so both runs of a pair start alike. A run ends early when robots
+freeze. Exits with 1 unless, with right of way on, every bag is delivered with no contact and no frozen robot, at a cost
+of at most 10%.
 """
 
 from __future__ import annotations
@@ -50,8 +51,7 @@ def run(name: str, seed: int, right_of_way: bool, zones: bool = False) -> Run:
     site = site_named(name)
     rounds = 1 + seed % MOST_BAGS_PER_ROBOT
     arrivals = in_window(site, rounds * len(site.robots), rounds * ROUND_S, seed)
-    patience_s = 600.0 if right_of_way else 150.0  # most of the time would go into watching frozen robots
-    options = Options(motion="nav2", seed=seed, give_up_after_s=patience_s, nav2_zones=zones)
+    options = Options(motion="nav2", seed=seed, give_up_after_s=300.0, nav2_zones=zones, until_frozen=True)
     result = simulate(site, arrivals, Settings(right_of_way=right_of_way), options)
     figures = result.figures
     return Run(

@@ -33,6 +33,7 @@ class Options:
     keep_bags: bool = True  # without them the result has totals only, and memory stays flat
     give_up_after_s: float | None = None  # with no news of any bag; by default an hour, plus a full charge
     nav2_zones: bool = False  # Nav2 robots have the collision monitor of config/nav2.yaml, and not the stock one
+    until_frozen: bool = False  # once every bag has come, give up as soon as a Nav2 robot is frozen for good
 
     @property
     def has_bodies(self) -> bool:

@@ -131,6 +131,15 @@ def test_without_right_of_way_some_crossings_freeze(hall):
     assert all(run.failed and run.figures["closest_approach_m"] < 0.05 for run in frozen)
 
 
+def test_a_run_can_end_as_soon_as_robots_freeze(hall):
+    def run(apart_m, **options):
+        site = placed(hall, amr01=(8, 5, 0), amr02=(8 + apart_m, 5, 0))
+        return simulate(site, CROSSING[:1], SELFISH, Options("nav2", give_up_after_s=30, **options))
+
+    assert run(0.66, until_frozen=True).simulated_s < 15 < run(0.66).simulated_s
+    assert run(3.0, until_frozen=True).simulated_s == run(3.0).simulated_s
+
+
 def test_a_seed_fixes_the_run_and_the_tracks_are_the_true_ones(rooms, heard):
     def tracks(seed):
         return simulate(rooms, CROSSING, SELFISH, Options("nav2", seed, track_every_s=0.25)).tracks["amr01"][:, :4]

@@ -21,6 +21,7 @@ from amr_task_allocator.site.model import Pose, Site
 
 REPORTS_PER_S = 4
 DETOUR_M = 6.0  # the longest detour searched for when the goal is not one of the site's spots
+FROZEN_FOR_GOOD_S = 10.0  # a robot that is merely brushed past comes free sooner
 _TRACK_TICKS = 1024
 _RECOVERING = -1
 _BELIEVED, _TRUE, _TWIST = slice(0, 3), slice(3, 6), slice(6, 8)
@@ -60,12 +61,17 @@ class Nav2Motion:
         self._contacts = Contacts(site.floor, model.body_m, len(self._names)) if model.has_body else None
         self._track = np.empty((_TRACK_TICKS, len(self._names), 2))
         self._tick = self._tracked = self._recoveries = 0
+        self._all_free_s = 0.0  # the last time that no robot was frozen
         self._is_active = False
         self._run(1)
 
     @property
     def now_s(self) -> float:
         return self._tick / TICKS_PER_S
+
+    @property
+    def is_frozen(self) -> bool:
+        return self.now_s - self._all_free_s > FROZEN_FOR_GOOD_S
 
     def go_to(self, robot: str, goal: Pose) -> bool:
         """Replace the robot's goal.
@@ -99,6 +105,8 @@ class Nav2Motion:
                 if code:
                     self.errors[robot] = ErrorCode(code)
         self._recoveries += len(self.recovering)
+        if not self._reports[:, _IS_FROZEN].any():
+            self._all_free_s = self.now_s
         return ended
 
     def poses(self) -> Mapping[str, Pose]:
