@@ -16,15 +16,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from amr_task_allocator.dispatch.agenda import in_order
 from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.fleet.localisation import Localisation
 from amr_task_allocator.dispatch.fleet.robot import Robot
-from amr_task_allocator.dispatch.traffic.courses import Course, Points, corners_to, predict
+from amr_task_allocator.dispatch.traffic._courses import meeting, nearest_m
+from amr_task_allocator.dispatch.traffic.courses import Corners, Course, corners_to, predict
 from amr_task_allocator.dispatch.traffic.jams import Jams, Orders
 from amr_task_allocator.dispatch.traffic.waits import GivingWay
 from amr_task_allocator.site.model import Pose, Spot
@@ -52,7 +50,7 @@ class _Mover:
     robot: Robot
     spot: Spot
     pose: Pose
-    corners: Points | None = None
+    corners: Corners = b""
     planned_at: Pose | None = None
     course: Course | None = None
     lost_s: float = 0.0
@@ -126,8 +124,7 @@ class RightOfWay:
                 for other in context.robots_within(mover.pose, SEEN_FROM_M):
                     if other not in orders and self._has_course(other):
                         course = self._course(self._movers[other])
-                        soon_m = course.points_m[(course.along_m > 0) & (course.along_m < CLOSE_AHEAD_M)]
-                        if (np.hypot(*(soon_m - mover.pose[:2]).T) < apart_m).any():
+                        if nearest_m(course, mover.pose[:2], CLOSE_AHEAD_M) < apart_m:
                             more.setdefault(other, (robot, None))
         return more
 
@@ -180,28 +177,19 @@ class RightOfWay:
 
     def _who_waits(self, one: _Mover, other: _Mover) -> _Mover | None:
         """None if they will not meet, or neither need stop yet."""
-        ours, theirs = self._course(one), self._course(other)
         apart_m = 2 * self._context.site.robot.radius_m + GAP_M
-        offsets = ours.points_m[:, None] - theirs.points_m
-        is_close = np.hypot(offsets[..., 0], offsets[..., 1]) < apart_m
-        earliest_s = np.maximum(ours.early_s[:, None], theirs.early_s)
-        latest_s = np.minimum(ours.late_s[:, None], theirs.late_s)
-        if not (is_close & (earliest_s <= np.minimum(latest_s, HORIZON_S))).any():
+        if (sides := meeting(self._course(one), self._course(other), apart_m, HORIZON_S)) is None:
             return None
-        options = [self._option(one, ours, theirs, is_close), self._option(other, theirs, ours, is_close.T)]
+        options = [
+            _Option(mover, free_m - BRAKES_IN_S * mover.robot.location.speed_mps - 0.1, wait_s)
+            for mover, (free_m, wait_s) in zip((one, other), sides, strict=True)
+        ]
         choice = min(options, key=lambda option: self._reluctance(option, other if option.mover is one else one))
         robot = choice.mover.robot
         if choice.clear_m < 0:
             return choice.mover
         spare_m = RESTART_M if robot.traffic.giving_way else DECIDES_IN_S * self._context.costs.speed_mps
         return choice.mover if choice.clear_m < spare_m else None
-
-    def _option(self, mover: _Mover, ours: Course, theirs: Course, is_close: NDArray[np.bool_]) -> _Option:
-        our_points, their_points = is_close.nonzero()
-        first = our_points[ours.along_m[our_points].argmin()]
-        clear_m = ours.along_m[first] - BRAKES_IN_S * mover.robot.location.speed_mps - 0.1
-        wait_s = max(float(theirs.early_s[their_points].max()), 0.0) - max(float(ours.early_s[first]), 0.0)
-        return _Option(mover, float(clear_m), wait_s)
 
     def _reluctance(self, option: _Option, other: _Mover) -> tuple[bool, bool, bool, bool, float]:
         """Of the two, the robot with the lower value gives way."""
@@ -225,7 +213,6 @@ class RightOfWay:
                 for other in context.robots_within(pose, 1.5 * SEEN_FROM_M)
                 if other is not robot and other.location.pose and not self._has_course(other)
             ]
-            corners = np.array([pose[:2]]) if mover.corners is None else mover.corners
             age_s = min(context.now_s - robot.location.measured_s, HORIZON_S)
-            mover.course = predict(context.costs, pose, robot.location.speed_mps, age_s, corners, standing)
+            mover.course = predict(context.costs, pose, robot.location.speed_mps, age_s, mover.corners, standing)
         return mover.course
