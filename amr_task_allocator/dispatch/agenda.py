@@ -22,49 +22,46 @@ class _Timers:
 
     def __init__(self, robots: int) -> None:
         self.times_s = [math.inf] * robots
-        self._heap: list[tuple[float, int]] = []
+        self.heap: list[tuple[float, int]] = []
 
     def set(self, index: int, time_s: float) -> None:
         self.times_s[index] = time_s
         if time_s < math.inf:
-            heapq.heappush(self._heap, (time_s, index))
+            heapq.heappush(self.heap, (time_s, index))
 
     def next_s(self) -> float:
-        heap = self._heap
+        heap = self.heap
         while heap and heap[0][0] != self.times_s[heap[0][1]]:
             heapq.heappop(heap)
         return heap[0][0] if heap else math.inf
-
-    def pop_until(self, time_s: float) -> Iterator[int]:
-        while self._heap and self._heap[0][0] <= time_s:
-            due_s, index = heapq.heappop(self._heap)
-            if due_s == self.times_s[index]:
-                self.times_s[index] = math.inf
-                yield index
 
 
 class Agenda:
     def __init__(self, fleet: Sequence[Robot]) -> None:
         self._fleet = fleet
         self.due: set[Robot] = set(fleet)  # in this step
-        self._due_next: set[Robot] = set(fleet)
+        self.changed: set[Robot] = set(fleet)  # since the events; these are due in the next step too
+        self.moved: set[Robot] = set()  # in this step; most of them only drive on, and do not become due
         self._wake_ups, self._checks = _Timers(len(fleet)), _Timers(len(fleet))
         self.needs_round = True  # a bag has come, or a robot's work or health has changed
 
     def begin_step(self, now_s: float) -> None:
-        self.due, self._due_next = self._due_next, set()
+        self.due, self.changed, self.moved = self.changed, set(), set()
         for timers in (self._wake_ups, self._checks):
-            for index in timers.pop_until(now_s):
-                self.due.add(self._fleet[index])
+            while timers.heap and timers.heap[0][0] <= now_s:
+                time_s, index = heapq.heappop(timers.heap)
+                if time_s == timers.times_s[index]:
+                    timers.times_s[index] = math.inf
+                    self.due.add(self._fleet[index])
 
     def end_of_events(self) -> None:
-        """From here on, a robot may change after it has been looked at. It is then due in the next step too."""
-        self._due_next.clear()
+        """From here on, a robot may change after it has been looked at."""
+        self.changed.clear()
 
     def mark(self, robot: Robot) -> None:
         """The robot's state has changed."""
         self.due.add(robot)
-        self._due_next.add(robot)
+        self.changed.add(robot)
 
     def include(self, robots: Iterable[Robot]) -> None:
         """These robots have not changed, but something that they wait for has."""
@@ -72,7 +69,7 @@ class Agenda:
 
     def mark_all(self) -> None:
         self.due.update(self._fleet)
-        self._due_next.update(self._fleet)
+        self.changed.update(self._fleet)
 
     def request_round(self) -> None:
         self.needs_round = True
@@ -84,13 +81,13 @@ class Agenda:
 
     def each_due(self) -> Iterator[Robot]:
         """In order. That includes a robot that is marked meanwhile, unless its place in the order has passed."""
-        robots, position = in_order(self.due), 0
-        while position < len(robots):
-            yield (robot := robots[position])
-            if len(self.due) > len(robots):
-                robots = in_order(self.due)
-                position = robots.index(robot)
-            position += 1
+        due = self.due
+        robots, count = sorted(due, key=_INDEX), len(due)
+        for robot in robots:
+            yield robot
+            if len(due) > count:
+                count = len(due)
+                robots[robots.index(robot) + 1 :] = in_order(other for other in due if other.index > robot.index)
 
     def schedule(self, robot: Robot, wake_s: float, check_s: float) -> None:
         """The driver is asked for a step at `wake_s`. For `check_s`, the first step that comes after it will do."""

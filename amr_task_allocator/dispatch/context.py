@@ -58,7 +58,7 @@ class DispatchContext:
 
     def review_start(self) -> None:
         """The fleet sets off when every robot has answered, or has had the time to."""
-        if self.is_starting and (self.has_passed(self.starts_by_s) or all(robot.is_online for robot in self.fleet)):
+        if self.has_passed(self.starts_by_s) or all(robot.is_online for robot in self.fleet):
             self.is_starting = False
             self.agenda.mark_all()
 

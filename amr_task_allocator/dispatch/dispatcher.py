@@ -2,7 +2,7 @@
 
 It has no clock, thread, file or ROS. A step has three parts:
 
-1. Apply the events. A robot that an event changes is due, and so is one with a deadline that has passed.
+1. Apply the events. A robot that an event changes is due, unless it only drives on. So is one with a deadline.
 2. Check the due robots' health and hand-overs, then the stations, and let the policy allocate if work has changed.
 3. Work out from the state alone where each due robot should be going, and send the goals that differ.
 
@@ -110,6 +110,9 @@ class Dispatcher:
         self._tasks.prune()
         for event in events:
             self._apply(event)
+        for robot in agenda.moved - agenda.due:
+            if not (self._navigation.is_cruising(robot) and self._traffic.is_unaffected_by(robot)):
+                agenda.mark(robot)
         agenda.end_of_events()
         for robot in agenda.each_due():
             self._health.watch(robot)
@@ -117,7 +120,9 @@ class Dispatcher:
                 self._handovers.watch(robot)
             if context.exclusive_spots:
                 self._localisation.update_occupied_spots(robot)
-        context.review_start()
+        watched = agenda.due.copy()
+        if context.is_starting:
+            context.review_start()
         self._stations.review()
         self._blockages.review()
         self._urgency.review()
@@ -126,10 +131,10 @@ class Dispatcher:
         self._allocation.run()
         self._unserved.review()
         self._traffic.direct()
-        for robot in agenda.due:
+        for robot in watched | agenda.changed:
             self._schedule(robot)
             self._note_workload(robot)
-        self._allocation.bidders.end_step()
+        self._allocation.bidders.note_changes()
         return context.step
 
     def next_wake_s(self) -> float:

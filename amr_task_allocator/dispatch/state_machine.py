@@ -18,9 +18,10 @@ class StateMachine(Generic[S]):
         """Each row gives the states that it leads from, what causes it, and the state that it leads to."""
         self.name, self.initial = name, initial
         self.transitions = {(source, target): cause for sources, cause, target in rows for source in sources}
+        self._allowed = {(id(source), id(target)) for source, target in self.transitions}  # an enum hashes slowly
 
     def move(self, source: S, target: S) -> S:
         """Returns `target`. Staying in a state is always allowed."""
-        if source is not target and (source, target) not in self.transitions:
+        if source is not target and (id(source), id(target)) not in self._allowed:
             raise IllegalTransition(f"a {self.name} cannot go from {source.name} to {target.name}")
         return target

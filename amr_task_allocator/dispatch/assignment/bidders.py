@@ -21,15 +21,19 @@ class Bidders:
         self._range_s = None if context.site.battery is None else np.zeros(robots)
         self._parking: set[Robot] = set()  # these have no bag, and must park before they start on one
         self._stale: set[Robot] = set()
+        self._moved: set[Robot] = set()
 
-    def end_step(self) -> None:
+    def note_changes(self) -> None:
         self._stale |= self._context.agenda.due
+        self._moved |= self._context.agenda.moved
 
     def _refresh(self) -> None:
         battery = self._context.site.battery
-        for robot in self._stale | self._context.agenda.due:
-            duty = self._duty[robot.index] = robot.duty.value if robot.can_bid else _UNAVAILABLE
+        self.note_changes()
+        for robot in self._moved:
             self._cell[robot.index] = robot.location.cell or 0
+        for robot in self._stale:
+            duty = self._duty[robot.index] = int(robot.duty) if robot.can_bid else _UNAVAILABLE
             if self._range_s is not None and battery is not None:
                 self._range_s[robot.index] = robot.energy.range_s(battery)
             if robot.mission.must_park and duty < _EXECUTING:
@@ -37,6 +41,7 @@ class Bidders:
             else:
                 self._parking.discard(robot)
         self._stale.clear()
+        self._moved.clear()
 
     def idle_robots(self) -> list[Robot]:
         """Those that can bid, have no bag, and need not park."""

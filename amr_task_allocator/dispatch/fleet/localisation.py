@@ -18,6 +18,7 @@ DRIFT_M = 0.25  # localisation may shift a standing robot by this much
 SPEED_SAMPLE_S = 0.24
 TURNING_RADPS = 0.3
 LATEST_S = 30.0  # a pose that seems older than this is stamped by another clock than ours
+_ONLINE = Presence.ONLINE  # reading an enum's member is slow
 
 
 class Localisation:
@@ -41,18 +42,18 @@ class Localisation:
         return int(pose.x // self._tile_m), int(pose.y // self._tile_m)
 
     def hear(self, event: PosesSeen) -> None:
-        context, stamps_s = self._context, event.stamps_s
+        context, robots, stamps_s, now_s = self._context, self._context.robots, event.stamps_s, self._context.now_s
         for name, pose in event.poses.items():
-            if (robot := context.robots.get(name)) is None:
+            if (robot := robots.get(name)) is None:
                 continue
             location, stamp_s = robot.location, stamps_s.get(name) if stamps_s else None
-            if pose is not location.pose and not math.isfinite(pose.x + pose.y + pose.yaw):
+            if pose is not location.pose and not math.isfinite(pose[0] + pose[1] + pose[2]):
                 continue
             if (stamp_s is None and location.doubt is None) or self._believes(robot, pose, stamp_s):
                 self._take_pose(robot, pose, stamp_s)
-            if location.presence is not Presence.ONLINE or location.doubt is not None:
+            if location.presence is not _ONLINE or location.doubt is not None:
                 self._welcome(robot)
-            location.last_heard_s = context.now_s
+            location.last_heard_s = now_s
         for name in event.unlocalised:
             if (robot := context.robots.get(name)) is not None:
                 location = robot.location
@@ -72,7 +73,7 @@ class Localisation:
         return location.doubt is None
 
     def _take_pose(self, robot: Robot, pose: Pose, stamp_s: float | None) -> None:
-        context, location = self._context, robot.location
+        context, location, goal = self._context, robot.location, robot.navigator.goal
         if stamp_s is None or location.stamp_s is None or location.pose is None:
             location.is_turning = False
         elif stamp_s != location.stamp_s:
@@ -81,7 +82,7 @@ class Localisation:
         if pose != location.pose:
             self.place(robot, pose)
         location.measured_s, location.stamp_s = context.now_s, stamp_s
-        location.last_bound_for, location.is_presumed_there = robot.navigator.goal_spot, False
+        location.last_bound_for, location.is_presumed_there = None if goal is None else goal.spot, False
         if stamp_s is not None:
             if 0 < (late_s := context.clock.stamp_s - stamp_s) < LATEST_S:
                 location.measured_s -= late_s
@@ -114,8 +115,10 @@ class Localisation:
 
     def place(self, robot: Robot, pose: Pose) -> None:
         context, location = self._context, robot.location
+        if location.cell is None or location.is_stalled:
+            context.agenda.mark(robot)
         location.pose, location.cell = pose, context.costs.floor.locate(pose.x, pose.y)
-        context.agenda.mark(robot)
+        context.agenda.moved.add(robot)
         if context.has_right_of_way:
             context.neighbours.move(robot, pose)
         if location.last_progress_pose is None or pose.distance_m(location.last_progress_pose) >= PROGRESS_M:
@@ -155,7 +158,7 @@ class Localisation:
         """When the robot counts as silent, unless it is heard first."""
         context, location = self._context, robot.location
         last_s = context.started_s if location.last_heard_s is None else location.last_heard_s
-        return math.inf if location.is_silent else last_s + context.settings.robot_timeout_s
+        return math.inf if robot in self._silent else last_s + context.settings.robot_timeout_s
 
     def fall_silent(self, robot: Robot) -> None:
         self._move(robot, Presence.SILENT)
@@ -168,6 +171,7 @@ class Localisation:
         """A silent robot has been taken off the floor."""
         context, location = self._context, robot.location
         self._move(robot, Presence.TOWED)
+        context.agenda.moved.add(robot)
         location.pose = location.cell = location.at = location.last_bound_for = None
         location.occupied_spots = ()
         context.neighbours.move(robot, None)

@@ -19,7 +19,8 @@ class Presence(Enum):
     TOWED = auto()
 
 
-_UNHEARD = (Presence.UNSEEN, Presence.SILENT, Presence.TOWED)
+_SILENT = (Presence.SILENT, Presence.TOWED)
+_UNHEARD = (Presence.UNSEEN, *_SILENT)
 PRESENCE_STATES = StateMachine(
     "robot's presence",
     Presence.UNSEEN,
@@ -74,4 +75,4 @@ class Location:
 
     @property
     def is_silent(self) -> bool:
-        return self.presence is Presence.SILENT or self.presence is Presence.TOWED
+        return self.presence in _SILENT

@@ -29,6 +29,7 @@ NEAR_M = 2.5  # a robot that lingers this close to a station is trying to get on
 FAIR_TRY_S = 5.0
 APPROACH_M = 4.0  # Nav2 first sees what stands on its goal from about 3 m
 IN_TOLERANCE_M = 1.2  # from this close, a navigator may report success again without moving
+_SENT, _ACTIVE = NavigationState.SENT, NavigationState.ACTIVE  # reading an enum's member is slow
 
 
 class Outcomes(Protocol):
@@ -54,7 +55,11 @@ class Navigation:
         context, navigator = self._context, robot.navigator
         present = navigator.goal
         # With one unanswered request at most, they cannot overtake each other or crowd Nav2's one pending slot.
-        if navigator.cancel is not None or navigator.state is NavigationState.SENT or spot is _aim(robot):
+        if (
+            navigator.cancel is not None
+            or navigator.state is _SENT
+            or spot is (present.spot if present else robot.location.at)
+        ):
             return
         if present is None and not spot.is_station and self._localisation.is_on(robot, spot):
             self._arrive(robot, spot)
@@ -135,7 +140,7 @@ class Navigation:
         """When an answer will be overdue."""
         navigator, timeout_s = robot.navigator, self._context.settings.goal_response_timeout_s
         if (goal := navigator.goal) is not None:
-            return goal.sent_s + timeout_s if navigator.state is NavigationState.SENT else goal.succeeded_s + SETTLE_S
+            return goal.sent_s + timeout_s if navigator.state is _SENT else goal.succeeded_s + SETTLE_S
         if (cancel := navigator.cancel) is None:
             return math.inf
         is_overdue = navigator.state is NavigationState.UNRESPONSIVE
@@ -150,6 +155,13 @@ class Navigation:
             return context.now_s
         return min(goal.deadline_s, robot.location.moved_s + min(settings.stall_s, settings.progress_timeout_s))
 
+    def is_cruising(self, robot: Robot) -> bool:
+        """The robot is on its way, and its new pose has no bearing on its goal."""
+        goal, location = robot.navigator.goal, robot.location
+        if goal is None or robot.navigator.state is not _ACTIVE or location.cell is None or location.pose is None:
+            return False
+        return goal.near_s < math.inf or location.pose.distance_m(goal.spot.pose) >= NEAR_M
+
     def watch(self, robot: Robot) -> None:
         context, navigator, pose = self._context, robot.navigator, robot.location.pose
         if (goal := navigator.goal) is None:
@@ -158,7 +170,7 @@ class Navigation:
             return
         if goal.near_s == math.inf and pose is not None and pose.distance_m(goal.spot.pose) < NEAR_M:
             goal.near_s = context.now_s
-        if navigator.state is NavigationState.ACTIVE:
+        if navigator.state is _ACTIVE:
             self._watch_progress(robot, goal)
         elif navigator.state is NavigationState.CONFIRMING:
             self._judge_success(robot, goal)
@@ -276,7 +288,3 @@ class Navigation:
         if blame is not Blame.ROBOT and self._is_approaching(robot, goal):
             self._localisation.note_attempt(goal.spot, was_reached=False)
         self._outcomes.goal_failed(robot, goal.spot, cause, blame)
-
-
-def _aim(robot: Robot) -> Spot | None:
-    return robot.location.at if robot.navigator.goal is None else robot.navigator.goal.spot

@@ -20,7 +20,10 @@ from amr_task_allocator.policies.fleet import Duty
 from amr_task_allocator.site.model import Spot, SpotKind
 
 _MAY_RUN_STRAY_GOALS = (NavigationState.CANCELLING, NavigationState.UNRESPONSIVE)
-_ONLINE = Presence.ONLINE
+# Reading an enum's member is slow, and these are read for every robot that changes.
+_ONLINE, _NO_CODE = Presence.ONLINE, Code.NONE
+_IDLE, _RETURNING, _EXECUTING = Duty.IDLE, Duty.RETURNING, Duty.EXECUTING
+_UNLOADING_KINDS = (SpotKind.PORT, SpotKind.INSPECTION)
 
 
 @dataclass(eq=False, slots=True)
@@ -65,7 +68,7 @@ class Robot:
             return False
         if self.traffic.is_jammed:
             return False
-        return load is None or (load.code is Code.NONE and not condition.failures and not condition.load_failures)
+        return load is None or (load.code is _NO_CODE and not condition.failures and not condition.load_failures)
 
     @property
     def can_bid(self) -> bool:
@@ -79,17 +82,17 @@ class Robot:
     def waits_with_load(self) -> bool:
         """It has a bag aboard that can go nowhere for now."""
         load = self.work.load
-        return load is not None and load.code is not Code.NONE and self.mission.target_station is None
+        return load is not None and load.code is not _NO_CODE and self.mission.target_station is None
 
     @property
     def duty(self) -> Duty:
         """How busy it is, supposing that it can bid."""
         if self.work.load is not None or self.work.queue:
-            return Duty.EXECUTING
+            return _EXECUTING
         at = self.location.at
-        if self.navigator.goal or self.traffic.giving_way or (at and at.kind in (SpotKind.PORT, SpotKind.INSPECTION)):
-            return Duty.RETURNING
-        return Duty.IDLE
+        if self.navigator.goal or self.traffic.giving_way or (at and at.kind in _UNLOADING_KINDS):
+            return _RETURNING
+        return _IDLE
 
     @property
     def destination(self) -> Spot | None:

@@ -52,7 +52,7 @@ class Crossings:
         self._now_s, requests = now_s, {}
         for robot, pose in sorted(poses.items()):
             request, stood = self.requests.get(robot), self._standing.pop(robot, None)
-            if pose is None or (request is None and not self._is_near(pose)):
+            if pose is None or (request is None and not self.is_near(pose)):
                 continue
             if (goal := bound_for.get(robot)) is None:
                 self._standing[robot] = pose, now_s if stood is None else stood[1]
@@ -66,7 +66,7 @@ class Crossings:
                 requests[robot] = Request(robot, pose, crossing, self._first_asked_s(robot, crossing.passage))
         self.requests = requests
 
-    def _is_near(self, pose: Pose) -> bool:
+    def is_near(self, pose: Pose) -> bool:
         cell = self._costs.floor.map.cell_at(pose.x, pose.y)
         return cell is not None and bool(self._layout.is_near[cell])
 

@@ -27,6 +27,9 @@ class Gates:
         self.in_the_way = self._layout.in_the_way  # the site's spots where no robot should be left idle
         self.has_passages = bool(self._layout.passages)
 
+    def is_near(self, pose: Pose | None) -> bool:
+        return pose is not None and self._crossings.is_near(pose)
+
     @property
     def robots_asking(self) -> Iterable[str]:
         """Those that are crossing a passage, or are about to. Each must be in the next review."""

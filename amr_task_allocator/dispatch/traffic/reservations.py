@@ -29,36 +29,57 @@ class Reservations:
     def __init__(self, context: DispatchContext, tasks: TaskStore) -> None:
         self._context, self._tasks = context, tasks
         self._held: dict[Robot, set[str]] = defaultdict(set)
-        self._claim: dict[Robot, Spot | None] = {}  # the station that each robot wants
+        self._claim: dict[Robot, Spot | None] = dict.fromkeys(context.fleet)  # the station that each robot wants
         # By the name of a spot:
         self._holders: dict[str, list[Robot]] = defaultdict(list)
         self._claimants: dict[str, set[Robot]] = defaultdict(set)
         self._refused: dict[str, set[Robot]] = defaultdict(set)  # these found it taken
 
-    def refresh(self) -> None:
-        """Update the indexes for the robots that are due, and make those due whose decision may change as a result."""
-        agenda, holders = self._context.agenda, self._holders
-        for robot in list(agenda.due):
-            before, held = self._held[robot], {spot.name for spot in robot.spots_held()}
-            if held != before:
-                self._held[robot] = held
-                for name in before - held:
-                    holders[name].remove(robot)
-                    agenda.include(self._refused.pop(name, ()))
-                for name in held - before:
-                    agenda.include(holders[name])
-                    holders[name].append(robot)
-        for robot in list(agenda.due):
-            old, station = self._claim.get(robot), self._station_wanted(robot)
-            if old is not station:
-                self._claim[robot] = station
-                if old is not None:
+    def refresh(self) -> set[Robot]:
+        """Update the indexes for the robots that are due. Returns the others whose decision may change as a result."""
+        agenda, is_exclusive, rivals = self._context.agenda, self._context.exclusive_spots, set[Robot]()
+        for robot in agenda.due:
+            old, station = self._claim[robot], self._station_wanted(robot)
+            self._claim[robot] = station
+            if is_exclusive:
+                rivals |= self._update_holds(robot)
+                if old is not None and old is not station:
                     self._claimants[old.name].remove(robot)
-                    agenda.include(self._claimants[old.name])
+                    rivals |= self._claimants[old.name]
                 if station is not None:
                     self._claimants[station.name].add(robot)
-            if station is not None:
-                agenda.include(self._claimants[station.name])
+                    rivals |= self._claimants[station.name]
+        for robot in rivals - agenda.due:
+            if (station := self._claim[robot]) is not None:
+                rivals |= self._claimants[station.name]
+        return rivals - agenda.due
+
+    def _update_holds(self, robot: Robot) -> set[Robot]:
+        """Returns the robots that waited for a spot that it has released, or that hold one that it has taken."""
+        before, held, affected = self._held[robot], {spot.name for spot in robot.spots_held()}, set[Robot]()
+        if held != before:
+            self._held[robot] = held
+            for name in before - held:
+                self._holders[name].remove(robot)
+                affected |= self._refused.pop(name, set())
+            for name in held - before:
+                affected.update(self._holders[name])
+                self._holders[name].append(robot)
+        return affected
+
+    def is_undisputed(self, robot: Robot) -> bool:
+        """The robot has left its last spot, and drives home, or to a station at which no other can overtake it."""
+        context, goal, location, station = self._context, robot.navigator.goal, robot.location, self._claim[robot]
+        is_leaving = location.occupied_spots and context.exclusive_spots
+        if goal is None or location.cell is None or is_leaving or robot.navigator.backs_off_from:
+            return False
+        if goal.spot is not station:
+            return station is None and goal.spot is robot.home
+        for rival in self._claimants.get(goal.spot.name, ()):
+            # A robot with work there always goes before those that only wait for bags.
+            if rival is not robot and (robot.mission.target_station is None or rival.mission.staging_counter is None):
+                return False
+        return context.costs.drive_s(location.cell, goal.spot.name) < math.inf
 
     def is_free(self, spot: Spot, robot: Robot) -> bool:
         holders = self._holders.get(spot.name)
@@ -84,7 +105,7 @@ class Reservations:
         queues: dict[str, list[Robot]] = defaultdict(list)
         to_park = []
         for robot in robots:
-            if (station := self._station_wanted(robot)) is None or robot.makes_room:
+            if (station := self._claim[robot]) is None or robot.makes_room:
                 to_park.append(robot)
             elif robot.navigator.backs_off_from and (spot := self._back_off(robot, station)):
                 bound[robot] = spot

@@ -42,6 +42,12 @@ class Traffic:
         context.spots_in_the_way = gates.in_the_way if gates else frozenset()
         self._localisation.index_spots([*context.site.spots.values(), *(gates.spots.values() if gates else ())])
 
+    def is_unaffected_by(self, mover: Robot) -> bool:
+        """Whether no decision about traffic depends on how far this robot has come."""
+        if not self._reservations.is_undisputed(mover):
+            return False
+        return self.gates is None or not self.gates.has_passages or not self.gates.is_near(mover.location.pose)
+
     def direct(self) -> None:
         context, agenda = self._context, self._context.agenda
         if context.is_halted:
@@ -50,7 +56,7 @@ class Traffic:
                     self._navigation.stop(robot)
             self.right_of_way.review({})
             return
-        bound = self._reservations.share_out(self._robots_to_drive())
+        bound = self._reservations.share_out(self._robots_to_drive()) if agenda.due else {}
         if self.gates is not None and self.gates.has_passages:
             self._hold_at_gates(self.gates, bound)
         self.right_of_way.review(bound)
@@ -64,17 +70,18 @@ class Traffic:
 
     def _robots_to_drive(self) -> list[Robot]:
         """Begin the hand-overs of robots that have arrived. Return the other due robots that can take a goal."""
-        agenda, arrived = self._context.agenda, []
+        agenda, robots = self._context.agenda, []
         for robot in agenda.each_due():
-            if robot.mission.handover is None and robot.can_drive:
-                station = self._missions.update(robot)
+            if _may_be_sent(robot):
+                station = self._missions.update(robot) if robot.condition.backoff_until_s is None else None
                 if station is not None and robot.location.at is station:
                     self._handovers.begin(robot, station)
-                    arrived.append(robot)
-        if self._context.exclusive_spots:
-            self._reservations.refresh()
-        robots = (robot for robot in in_order(agenda.due) if robot.mission.handover is None and robot not in arrived)
-        return [robot for robot in robots if robot.can_drive or (robot.makes_room and robot.is_online)]
+                else:
+                    robots.append(robot)
+        if others := self._reservations.refresh():
+            agenda.include(others)
+            return in_order([*robots, *filter(_may_be_sent, others)])
+        return robots
 
     def _hold_at_gates(self, gates: Gates, bound: dict[Robot, Spot | None]) -> None:
         context, reservations, now_s = self._context, self._reservations, self._context.now_s
@@ -96,3 +103,8 @@ class Traffic:
                 context.agenda.mark(robot)
             else:
                 robot.traffic.leave_gate()
+
+
+def _may_be_sent(robot: Robot) -> bool:
+    is_ready = robot.condition.backoff_until_s is None or robot.makes_room
+    return is_ready and robot.mission.handover is None and robot.is_online
