@@ -57,7 +57,7 @@
     # One idle robot waits by a counter for each bag expected within this time. A number from 1 to 3600.
     staging_horizon_s: 120.0
 
-    # A robot that reports no position for this long is lost. A number from 0.1 to 3600.
+    # A robot that reports no position for this long is silent. A number from 0.1 to 3600.
     robot_timeout_s: 10.0
 
     # The time that a robot has to answer a goal or a cancel. A number from 0.1 to 600.

@@ -50,7 +50,7 @@ class Settings:
     staging_horizon_s: float = _number(
         120.0, 1, 3600, "One idle robot waits by a counter for each bag expected within this time."
     )
-    robot_timeout_s: float = _number(10.0, 0.1, 3600, "A robot that reports no position for this long is lost.")
+    robot_timeout_s: float = _number(10.0, 0.1, 3600, "A robot that reports no position for this long is silent.")
     goal_response_timeout_s: float = _number(5.0, 0.1, 600, "The time that a robot has to answer a goal or a cancel.")
     stall_s: float = _number(10.0, 0.5, 3600, "A robot that has a goal but stands still for this long stops bidding.")
     progress_timeout_s: float = _number(60.0, 1, 3600, "A goal fails when its robot stands still for this long.")
