@@ -130,7 +130,7 @@ class _Simulation:
         return self._options.has_bodies and all(isinstance(reply, ev.GoalAnswered) for reply in self._robots.replies)
 
     def _is_hopeless(self) -> bool:
-        if self._options.until_frozen and self._nav2 and self._nav2.is_frozen:
+        if self._options.until_frozen and self._robots.is_any_frozen:
             return True
         faults = self._options.breakdowns
         gone = {fault.robot for fault in faults if fault.lasts_s == math.inf and fault.at_s <= self._now_s}

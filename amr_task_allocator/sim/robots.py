@@ -32,6 +32,10 @@ class SimulatedRobots:
         if self._batteries:
             self.replies.append(ev.BatteriesSeen(dict(self._batteries.levels)))
 
+    @property
+    def is_any_frozen(self) -> bool:
+        return self._nav2 is not None and self._nav2.is_frozen
+
     def poll(self, now_s: float) -> list[ev.Event]:
         ended = self._motion.advance(now_s)
         poses = self._reports.due(now_s, ended)
