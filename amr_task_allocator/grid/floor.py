@@ -43,8 +43,9 @@ class Route:
     @property
     def corners_m(self) -> NDArray[np.float64]:
         """The route's two ends and the points where it turns."""
-        is_corner = np.ones(len(self.points_m), np.bool_)
-        is_corner[1:-1] = np.abs(np.diff(self.points_m, 2, axis=0)).max(axis=1) > self._floor.map.resolution_m / 2
+        cells = self.cells
+        is_corner = np.ones(len(cells), np.bool_)
+        is_corner[1:-1] = cells[2:] - cells[1:-1] != cells[1:-1] - cells[:-2]
         return np.asarray(self.points_m[is_corner])
 
 
@@ -71,9 +72,10 @@ class Floor:
         self._is_open = (~closed).tobytes()
         self._router = self._new_router()
         self._snaps: dict[int, int | None] = {}
+        self._kept_fields: dict[tuple[float, float], NDArray[np.float32] | bytes] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_router": None}
+        return {**self.__dict__, "_router": None, "_kept_fields": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -145,6 +147,12 @@ class Floor:
         if (goal := self._router.passable_cell(x, y)) is not None:
             self._router.fill_field(lengths_m, goal)
         return DistanceField(self, lengths_m)
+
+    def kept_field_to(self, x: float, y: float) -> DistanceField:
+        """The same field, packed, and computed only once. This is for stations, since it is never forgotten."""
+        if (x, y) not in self._kept_fields:
+            self._kept_fields[x, y] = self.field_to(x, y).packed()._lengths_m
+        return DistanceField(self, self._kept_fields[x, y])
 
     def _new_router(self) -> Router:
         return Router(self._is_open, self.map.width, self.map.resolution_m, *self.map.origin_m)

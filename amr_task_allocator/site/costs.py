@@ -22,7 +22,7 @@ class CostTable:
         self.floor = site.floor if floor is None else floor
         self.speed_mps = site.robot.speed_mps
         self.fields = {
-            name: self.floor.field_to(spot.pose.x, spot.pose.y).packed()
+            name: self.floor.kept_field_to(spot.pose.x, spot.pose.y)
             for name, spot in site.spots.items()
             if spot.is_station
         }

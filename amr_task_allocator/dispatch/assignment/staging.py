@@ -6,6 +6,7 @@ import math
 
 from amr_task_allocator.dispatch.assignment.bidders import Bidders
 from amr_task_allocator.dispatch.context import DispatchContext
+from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.policies.fleet import RobotId
 from amr_task_allocator.policies.policy import Policy
 from amr_task_allocator.policies.staging import DemandForecast, IdleRobot
@@ -20,6 +21,7 @@ class Staging:
         self._context, self._bidders = context, bidders
         self.wake_s, self._reviewed_s = math.inf, -math.inf
         self._places: dict[RobotId, str] = {}
+        self._shown: dict[Robot, IdleRobot] = {}
 
     def review(self, policy: Policy, has_changed: bool) -> None:
         context, settings = self._context, self._context.settings
@@ -49,5 +51,11 @@ class Staging:
         )
         if forecast.robots_wanted <= 0:
             return {}
-        idle = [IdleRobot(robot.index, robot.location.cell or 0, robot.mission.staging_counter) for robot in robots]
-        return policy.place(idle, forecast, self._bidders.view())
+        return policy.place([self._as_shown(robot) for robot in robots], forecast, self._bidders.view())
+
+    def _as_shown(self, robot: Robot) -> IdleRobot:
+        """Most idle robots stand still, so their records are used again."""
+        shown, cell, counter = self._shown.get(robot), robot.location.cell or 0, robot.mission.staging_counter
+        if shown is None or shown.cell != cell or shown.staging_counter != counter:
+            shown = self._shown[robot] = IdleRobot(robot.index, cell, counter)
+        return shown

@@ -84,8 +84,8 @@ class _Survey:
         lattice = (rows * floor.map.width + columns) * step
         found = {}
         for station in stations:
-            field = floor.field_to(station.pose.x, station.pose.y)  # one at a time: they are large
-            lengths_m = field.lengths_m[lattice]
+            field = floor.kept_field_to(station.pose.x, station.pose.y)
+            lengths_m = field.lengths_at(lattice)
             is_near = lengths_m <= max(_FURTHEST_RADII * floor.radius_m, 4 * self.spacing_m)
             found[station.name] = lattice[is_near], lengths_m[is_near]
             for source, share in _trips_to(station, spots):
