@@ -4,14 +4,16 @@
     ./run exec python benchmarks/nav2_fidelity.py DIR
 
 Real runs of one scenario differ, so their mean is compared with the mean over seeds. Runs that left a bag undelivered
-are counted, and left out of both means. Exits with 1 if the simulator, given the real robots' collision monitor, is
-over 10% off in running time or over 15% in mean time to delivery.
+are counted, and left out of both means. Runs in which Nav2 was starved of CPU are shown, but not judged. Exits with 1
+if the simulator, given the real robots' collision monitor, is over 10% off in running time or over 15% in mean time to
+delivery.
 """
 
 from __future__ import annotations
 
 import argparse
 import json
+import math
 import sys
 from collections import defaultdict
 from dataclasses import fields
@@ -29,6 +31,8 @@ from amr_task_allocator.site.fleet import with_fleet
 
 CONFIG = Path(__file__).resolve().parent.parent / "config"
 MOST_ERRORS = (0.10, 0.15)
+LONGEST_STALL_S = 3.0
+ALONE_M = 1.5
 
 Times = tuple[float, float]  # running time, and mean time to delivery
 
@@ -41,13 +45,35 @@ class Trace(NamedTuple):
     settings: Settings
     arrivals: list[Arrival]
     times_s: Times | None
+    was_starved: bool
+
+
+def was_starved(entries: list[dict[str, Any]]) -> bool:
+    """Whether transforms timed out, or a robot stood for long with a goal, no recovery and no other robot near."""
+    is_driven: dict[str, bool] = {}
+    places: dict[str, list[float]] = {}
+    moved_s: dict[str, float] = {}
+    for entry in entries:
+        kind, robot = entry["kind"], entry.get("robot", "")
+        if kind == "task" and "TF_ERROR" in entry["reason"]:
+            return True
+        if kind == "recoveries" or (kind == "goal" and entry["status"] != "aborted"):  # a preempted goal is aborted
+            is_driven[robot] = entry.get("status") == "started"
+        elif kind == "pose":
+            here = places[robot] = entry["true"][:2]
+            is_alone = all(math.dist(here, place) > ALONE_M for other, place in places.items() if other != robot)
+            if any(entry["velocity"]) or not (is_alone and is_driven.get(robot)):
+                moved_s[robot] = entry["t"]
+            elif entry["t"] - moved_s.setdefault(robot, entry["t"]) > LONGEST_STALL_S:
+                return True
+    return False
 
 
 def read_trace(path: Path) -> Trace | None:
     """None for a run that the simulator cannot repeat."""
     entries: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    for line in path.read_text(encoding="utf-8").splitlines():
-        entry = json.loads(line)
+    in_order = [json.loads(line) for line in path.read_text(encoding="utf-8").splitlines()]
+    for entry in in_order:
         entries[entry["kind"]].append(entry)
     if not all(entries[kind] for kind in ("run", "allocator", "submitted", "summary")):
         return None
@@ -66,6 +92,7 @@ def read_trace(path: Path) -> Trace | None:
         Settings(**{name: value for name, value in entries["allocator"][0]["parameters"].items() if name in names}),
         [Arrival(bag["t"] - bags[0]["t"], Bag(bag["id"], bag["counter"], bag["port"])) for bag in bags],
         None if summary["undelivered"] else (summary["running_time_s"], summary["mean_time_to_delivery_s"]),
+        was_starved(in_order),
     )
 
 
@@ -108,13 +135,18 @@ def main() -> int:
     print(f"{'unfinished':>42}{'running time':>14}{'time to delivery':>24}")
     passes = True
     for (name, settings), traces in scenarios.items():
-        first, real = traces[0], [trace.times_s for trace in traces]
+        first, real = traces[0], [trace.times_s for trace in traces if not trace.was_starved]
         print(f"{name}, right of way {'on' if settings.right_of_way else 'off'}")
         show(f"Nav2, {'zones' if first.has_zones else 'stock monitor'}", real, [])
-        errors = show("simulated", simulated(first, args.seeds, first.has_zones), means_s(real))
+        runs = simulated(first, args.seeds, first.has_zones)
+        errors = show("simulated", runs, means_s(real))
         passes &= bool(errors) and all(abs(error) <= most for error, most in zip(errors, MOST_ERRORS, strict=True))
         if first.has_zones:
             show("simulated, stock monitor", simulated(first, args.seeds, False), means_s(real))
+        if len(real) < len(traces):
+            every = [trace.times_s for trace in traces]
+            show("Nav2, starved runs too", every, [])
+            show("simulated, against those", runs, means_s(every))
     return 0 if passes else 1
 
 

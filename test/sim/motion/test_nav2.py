@@ -70,6 +70,20 @@ def test_a_goal_takes_as_long_as_on_real_nav2(hall, goal, real_s, error):
     assert np.mean(took_s) == pytest.approx(real_s, rel=0.12)
 
 
+def test_a_late_pose_makes_a_turn_overshoot_as_on_real_nav2(hall):
+    """The goal checker is content 0.25 rad short of the heading, yet real robots come to rest about on it."""
+
+    def rests_at_rad(model):
+        motion = Nav2Motion(placed(hall, a=(2, 5, 0)), model=model._replace(error_m=0.0, error_rad=0.0))
+        ending(motion, (2, 5, math.pi / 2))
+        motion.advance(10)
+        return motion.true_poses()["a"].yaw
+
+    model = Model.of(hall.robot)
+    assert rests_at_rad(model) == pytest.approx(math.pi / 2 + 0.1, abs=0.2)
+    assert rests_at_rad(model._replace(lag_s=0.0)) < rests_at_rad(model) - 0.1
+
+
 def test_a_goal_off_the_map_fails_at_once(hall):
     motion = Nav2Motion(placed(hall, a=(2, 5, 0)))
     assert ending(motion, (-3, 5)) == (False, 0.25)
@@ -116,11 +130,11 @@ def test_a_pair_that_is_too_close_cannot_even_drive_apart(hall):
     assert motion.figures()["recoveries"] > 0
 
 
-def test_under_the_shipped_collision_monitor_no_pair_is_frozen_and_robots_slow_down_near_walls(hall):
+def test_under_the_shipped_collision_monitor_no_pair_is_frozen_and_robots_slow_down_near_walls(hall, rooms):
     zones = Model.of(hall.robot)._replace(has_zones=True)
     assert Nav2Motion(placed(hall, a=(8, 5, 0), b=(8.66, 5, 0)), model=zones).figures()["frozen_robots"] == 0
-    site, by_the_wall = placed(hall, a=(5, 5, math.pi / 2)), (5, 9, math.pi / 2)
-    assert ending(Nav2Motion(site, model=zones), by_the_wall)[1] > ending(Nav2Motion(site), by_the_wall)[1] + 0.2
+    site, past_the_door = placed(rooms, a=(6, 5, 0)), (14, 5, 0)
+    assert ending(Nav2Motion(site, model=zones), past_the_door)[1] > ending(Nav2Motion(site), past_the_door)[1] + 0.5
 
 
 def test_without_right_of_way_some_crossings_freeze(hall):

@@ -21,10 +21,10 @@ static PyObject *fleet_new(PyTypeObject *type, PyObject *args, PyObject *keyword
     Fleet *f = (Fleet *)type->tp_alloc(type, 0);
     if (!f) return NULL;
     Model *m = &f->model;
-    if (PyArg_ParseTuple(args, GRID_FORMAT GRID_FORMAT "(dddddddddddpp)i", GRID_FIELDS(f->clearance), GRID_FIELDS(f->weights),
+    if (PyArg_ParseTuple(args, GRID_FORMAT GRID_FORMAT "(ddddddddddddpp)i", GRID_FIELDS(f->clearance), GRID_FIELDS(f->weights),
                          &m->speed_mps, &m->turn_radps, &m->accel_mps2, &m->turn_accel_radps2, &m->spot_turn_radps,
                          &m->yaw_tolerance_rad, &m->footprint_m, &m->body_m, &m->inflation_m,
-                         &m->error_m, &m->error_rad, &m->has_body, &m->has_zones, &f->size)) {
+                         &m->error_m, &m->error_rad, &m->lag_s, &m->has_body, &m->has_zones, &f->size)) {
         if (f->size < 0 || !fits(&f->clearance, &f->clearance.cells) || !fits(&f->weights, &f->weights.cells)) misfit();
         else if (!(f->robots = PyMem_Calloc(f->size, sizeof(Robot))) ||
                  !(f->visits = PyMem_Calloc(f->weights.cells.len / sizeof(float), sizeof(Visit))))

@@ -75,7 +75,7 @@ static double regulated_mps(const Fleet *f, const Robot *me, Point here, double 
 typedef enum { DRIVING, THERE, BLOCKED } Pursuit;
 
 static Pursuit pursue(const Fleet *f, Robot *me) {
-    Pose pose = believed(me);
+    Pose pose = moved(believed(me), me->actual, -f->model.lag_s);
     me->wanted = (Twist){0, 0};
     Twist twist;
     double ahead_m = 0;

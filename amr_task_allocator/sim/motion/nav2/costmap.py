@@ -30,6 +30,7 @@ class Model(NamedTuple):
     inflation_m: float
     error_m: float = 0.03  # of localisation: standard deviations, for each axis
     error_rad: float = 0.01
+    lag_s: float = 0.2  # the age of the pose that the controller steers by; fitted to how far real turns overshoot
     has_body: bool = True
     has_zones: bool = False  # the collision monitor of config/nav2.yaml, in place of the stock one
 
@@ -53,7 +54,7 @@ class Model(NamedTuple):
 
         That suits a robot whose computer is never late.
         """
-        return self._replace(spot_turn_radps=min(self.turn_radps, 2.0), yaw_tolerance_rad=0.2)
+        return self._replace(spot_turn_radps=min(self.turn_radps, 2.0), yaw_tolerance_rad=0.2, lag_s=0.0)
 
     def without_body(self) -> Model:
         """A robot that knows just where it is, and that nothing can block or freeze."""

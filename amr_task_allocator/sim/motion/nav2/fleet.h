@@ -26,6 +26,7 @@ typedef struct {
     double spot_turn_radps, yaw_tolerance_rad;
     double footprint_m, body_m, inflation_m; /* radii */
     double error_m, error_rad;               /* of localisation: standard deviations, for each axis */
+    double lag_s;                            /* the age of the pose that the controller steers by */
     int has_body;                            /* without one, a robot sees nothing, is not seen and hits nothing */
     int has_zones;                           /* the collision monitor of config/nav2.yaml, in place of the stock one */
 } Model;
