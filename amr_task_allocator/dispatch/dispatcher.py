@@ -147,6 +147,7 @@ class Dispatcher:
             self._blockages.wake_s,
             self._urgency.wake_s,
             self._unserved.wake_s,
+            self._traffic.right_of_way.wake_s,
             self._jams.wake_s if self._jams.pairs else math.inf,
         )
         return context.clock.to_stamp_s(wake_s)

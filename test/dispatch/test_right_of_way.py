@@ -5,6 +5,7 @@ import math
 import pytest
 
 from amr_task_allocator.dispatch.commands import Stop
+from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.traffic.right_of_way import RightOfWay
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim.arrivals import in_window
@@ -48,6 +49,22 @@ def test_a_shipped_site_delivers_every_bag_with_no_contact(name, bags, seeds):
     for seed in range(seeds):
         run = simulate(site, in_window(site, bags, 60, seed), options=Options("nav2", seed, give_up_after_s=120))
         assert (run.delivered, run.figures["robot_contacts"], run.figures["frozen_robots"]) == (bags, 0, 0)
+
+
+def test_a_step_is_asked_for_when_every_robot_waits(tmp_path, monkeypatch):
+    """At a door, one may wait for the other while that one waits for its planner to see the first standing."""
+    site, waits_s, handle = door_site(tmp_path), [], Dispatcher.handle
+
+    def noting(dispatcher, now_s, *events):
+        step = handle(dispatcher, now_s, *events)
+        if all(robot.traffic.giving_way for robot in dispatcher._context.fleet):
+            waits_s.append(dispatcher.next_wake_s() - now_s)
+        return step
+
+    monkeypatch.setattr(Dispatcher, "handle", noting)
+    for seed in range(12):
+        assert simulate(site, CROSSING, options=Options("nav2", seed)).running_time_s < 60
+    assert 0 < max(waits_s) <= 1.5
 
 
 def test_the_robot_that_waits_keeps_its_port_and_stays_on_duty(hall):

@@ -70,6 +70,7 @@ class RightOfWay:
     def __init__(self, context: DispatchContext, tasks: TaskStore, localisation: Localisation) -> None:
         self._context, self._tasks = context, tasks
         self.jams = Jams(context, tasks, localisation)
+        self.wake_s = math.inf  # when a timed wait ends, since by then no robot may be moving to prompt a step
         self._bound: dict[Robot, Spot | None] = {}  # for every robot that may be driven, right of way apart
         self._under_way: set[Robot] = set()
         self._movers: dict[Robot, _Mover] = {}
@@ -92,7 +93,7 @@ class RightOfWay:
         self._bound |= bound
         if context.has_right_of_way:
             self._under_way.update(robot for robot, spot in bound.items() if spot and spot is not robot.location.at)
-        if context.now_s >= self._reviewed_s + self._every_s:
+        if context.has_passed(self._reviewed_s + self._every_s):
             self._orders = self._decide()
         else:
             self._orders = {robot: order for robot, order in before.items() if robot in bound}
@@ -116,16 +117,17 @@ class RightOfWay:
 
     def _too_close(self, orders: Orders) -> Orders:
         """A planner takes a second to see that a robot has stopped. Those about to pass close by it wait for that."""
-        context, more = self._context, Orders()
+        context, more, self.wake_s = self._context, Orders(), math.inf
         apart_m = 2 * context.site.robot.radius_m + CLOSE_GAP_M
         for robot in (robot for robot in orders if robot in self._movers):
             mover = self._movers[robot]
-            if context.now_s < mover.driven_s + SEEN_IN_S:
+            if not context.has_passed(seen_s := mover.driven_s + SEEN_IN_S):
                 for other in context.robots_within(mover.pose, SEEN_FROM_M):
                     if other not in orders and self._has_course(other):
                         course = self._course(self._movers[other])
                         if nearest_m(course, mover.pose[:2], CLOSE_AHEAD_M) < apart_m:
                             more.setdefault(other, (robot, None))
+                            self.wake_s = min(self.wake_s, max(seen_s, context.now_s + self._every_s))
         return more
 
     def _follow(self) -> None:
