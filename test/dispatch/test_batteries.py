@@ -94,3 +94,15 @@ def test_no_battery_runs_flat_in_an_overload_of_many_charges(policy):
     result = simulate(SITE, arrivals, Settings(policy=policy), Options(start_battery=0.5))
     assert result.delivered == 100
     assert 0.09 < result.figures["lowest_battery"] < 0.3
+
+
+def test_a_robot_that_is_sent_to_charge_takes_no_bag_until_it_is_full():
+    bench = Bench(SITE, batteries={"r1": 0.9})
+    charging, robots = bench.dispatcher._charging, bench.dispatcher._context.robots
+    assert charging.insist(robots["r1"])
+    assert not charging.insist(robots["r2"])
+    bench.submit("bag")
+    bench.run_until(lambda: bench.robot("r1").activity == "charging at E1")
+    assert bench.task("bag").robot is None
+    bench.batteries["r1"] = 0.99
+    assert bench.reach("bag", "delivered").robot == "r1"

@@ -44,6 +44,19 @@ class Charging:
                     self._forget_level(robot, f"{name} has an unreadable battery gauge: {problem}")
                 robot.energy.gauge_problem = f"its battery gauge is unreadable: {problem}"
 
+    def insist(self, robot: Robot) -> bool:
+        """Treat the robot as low until it is full. False if it has no level, or no charger is within its reach."""
+        context = self._context
+        chargers = context.site.of_kind(SpotKind.CHARGER).values()
+        if robot.energy.level is None or not any(self._can_use(robot, charger) for charger in chargers):
+            return False
+        robot.energy.must_fill = True
+        robot.energy.set_low(True)
+        context.agenda.mark(robot)
+        context.agenda.request_round()
+        self._tasks.unassign_queue(robot, Reason(Code.BATTERY_LOW, "it was sent to charge"))
+        return True
+
     def _forget_level(self, robot: Robot, warning: str) -> None:
         robot.energy.set_level(None)
         self._context.agenda.mark(robot)
@@ -93,7 +106,8 @@ class Charging:
 
     def _judge(self, robot: Robot, level: float) -> None:
         energy, queue = robot.energy, robot.work.queue
-        if level < self._low_level:
+        energy.must_fill &= level < FULL
+        if level < self._low_level or energy.must_fill:
             energy.set_low(True)
         elif energy.is_low and level >= min(self._low_level + FORCED_CHARGE, FULL):
             energy.set_low(False)

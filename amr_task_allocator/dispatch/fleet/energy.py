@@ -47,6 +47,7 @@ class Energy:
     charger: Spot | None = None
     unread_s: float = 0.0  # spent driving or charging since the last reading
     gauge_problem: str = ""
+    must_fill: bool = False  # an operator has sent it to charge, and it is not yet full
 
     @property
     def is_low(self) -> bool:
