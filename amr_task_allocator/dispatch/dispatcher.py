@@ -33,7 +33,7 @@ from amr_task_allocator.dispatch.fleet.health import Health
 from amr_task_allocator.dispatch.fleet.localisation import Localisation
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.operators import Operators
-from amr_task_allocator.dispatch.reasons import Code, Reason
+from amr_task_allocator.dispatch.reasons import Reason
 from amr_task_allocator.dispatch.recovery import restore
 from amr_task_allocator.dispatch.saved import SavedState
 from amr_task_allocator.dispatch.settings import Settings
@@ -196,12 +196,12 @@ class Dispatcher:
                 self._navigation.hear(event)
             case ev.Stopped():
                 self._navigation.hear_stopped(event)
-            case ev.BagSubmitted():
-                self._intake.submit(event.bag)
-            case ev.BagAmended():
-                self._intake.amend(event.bag)
+            case ev.BagSubmitted() | ev.BagAmended():
+                self._intake.hear(event)
+            case ev.OperatorCommand() if event.booking is not None:
+                self._intake.delete(event.target, event.booking)
             case ev.BagRefused():
-                self._intake.refuse(event.id, Reason(Code.INVALID_TASK, event.reason))
+                self._intake.refuse(event.id, Reason(event.code, event.reason))
             case ev.HandoverConfirmed():
                 self._handovers.hear(event)
             case ev.VerdictGiven():

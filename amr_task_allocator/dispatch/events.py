@@ -6,8 +6,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
+from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.settings import Settings
-from amr_task_allocator.site.bag import Bag
+from amr_task_allocator.site.bag import Bag, Booking
 from amr_task_allocator.site.costs import CostTable
 from amr_task_allocator.site.model import Pose
 
@@ -17,6 +18,8 @@ class BagSubmitted:
     """A new bag, or a repeat. The dispatcher checks its stations and the queue's length."""
 
     bag: Bag
+    booking: Booking | None = field(default=None, compare=False)  # if an airline's message announced it
+    is_date_unmatched: bool = False  # the flight table has no such flight on the booking's date
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +27,8 @@ class BagAmended:
     """A new port, priority or closing time for a known bag; an unknown one counts as submitted."""
 
     bag: Bag
+    booking: Booking | None = field(default=None, compare=False)
+    is_date_unmatched: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +37,7 @@ class BagRefused:
 
     id: str
     reason: str
+    code: Code = Code.INVALID_TASK
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,6 +156,7 @@ class OperatorCommand:
     verb: OperatorAction
     target: str = ""
     resolution: Resolution | None = None
+    booking: Booking | None = field(default=None, compare=False, kw_only=True)  # if an airline's deletion cancels
 
 
 @dataclass(frozen=True, slots=True)

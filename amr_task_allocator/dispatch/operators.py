@@ -66,9 +66,9 @@ class Operators:
         if task.reached_s is None:
             self._tasks.end(task, TaskState.CANCELLED, Reason(Code.LEFT_AT_COUNTER, f"left at {task.bag.counter}"))
             return Answer(True, f"bag {task.id} is cancelled, and stays at {task.bag.counter}")
-        if task.unloading_at is not None and not task.recalled:
+        if task.unloading_at not in (None, task.bag.counter) and not task.recalled:
             return Answer(False, f"bag {task.id} is already being unloaded at {task.unloading_at}")
-        self._tasks.update(task, recalled=True)
+        self._tasks.update(task, recalled=True, deleted=False)
         return Answer(True, f"bag {task.id} is aboard {task.robot}, and is cancelled once that has handed it back")
 
     def _resolve(self, task: Task, resolution: Resolution) -> Answer:

@@ -7,7 +7,7 @@ from enum import Enum
 
 from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.state_machine import StateMachine
-from amr_task_allocator.site.bag import Bag
+from amr_task_allocator.site.bag import Bag, Booking
 
 
 class TaskState(str, Enum):
@@ -50,7 +50,8 @@ TASK_STATES = StateMachine(
         TaskState.CANCELLED,
     ),
     ([TaskState.ASSIGNED, TaskState.FAILED], "resolve delivered", TaskState.DELIVERED),
-    ([*_ABOARD, TaskState.FAILED, TaskState.CANCELLED, TaskState.DIVERTED], "resolve retry", TaskState.ACCEPTED),
+    ([*_ABOARD, TaskState.CANCELLED], "resolve retry, or sent again", TaskState.ACCEPTED),
+    ([TaskState.FAILED, TaskState.DIVERTED], "resolve retry", TaskState.ACCEPTED),
 )
 
 
@@ -73,6 +74,8 @@ class Task:
     attempts: int = 0  # failed trips to the counter
     at_risk: bool = False  # of missing its closing time
     code: Code = Code.NONE  # of `reason`
+    bookings: tuple[Booking, ...] = ()  # the flights that airlines' messages have put it on; the last one holds
+    deleted: bool = False  # cancelled by its airline, which may send it again
 
     @property
     def id(self) -> str:

@@ -18,7 +18,7 @@ from amr_task_allocator.dispatch.tasks import Task, TaskState
 from amr_task_allocator.grid.occupancy import OccupancyMap
 from amr_task_allocator.journal.database import Damage
 from amr_task_allocator.journal.run_record import RunRecord
-from amr_task_allocator.site.bag import Bag
+from amr_task_allocator.site.bag import Bag, Booking
 from amr_task_allocator.site.model import Pose, Spot, SpotKind
 
 _BAG_FIELDS = tuple(field.name for field in fields(Bag))
@@ -88,6 +88,7 @@ def _task_values(task: Task) -> dict[str, Any]:
 
 def _task(values: dict[str, Any]) -> Task:
     code = code_of(values.get("code"), values["reason"])
+    values["bookings"] = tuple(Booking(*booking) for booking in values.get("bookings", ()))
     return Task(**{**values, "bag": Bag(**values["bag"]), "state": TaskState(values["state"]), "code": code})
 
 

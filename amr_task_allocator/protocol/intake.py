@@ -20,12 +20,21 @@ from amr_task_allocator.dispatch.events import (
     Resolution,
     VerdictGiven,
 )
+from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.limits import MAX_ID_CHARS, MAX_PRIORITY, MAX_TASK_BURST, MAX_TASKS_PER_S
 from amr_task_allocator.protocol.json_input import Fields, read_object
-from amr_task_allocator.site.bag import Bag
+from amr_task_allocator.site.bag import Bag, Booking
 from amr_task_allocator.site.model import Site
-from amr_task_allocator.site.tables.bsm import UNREAD_TAG, BaggageMessage, BsmError, Change, bags_of, parse_bsm
+from amr_task_allocator.site.tables.bsm import (
+    UNREAD_TAG,
+    BaggageMessage,
+    BsmError,
+    Change,
+    bags_of,
+    parse_bsm,
+    routing_of,
+)
 from amr_task_allocator.site.tables.flights import flight_key, resolve_flight
 from amr_task_allocator.text import did_you_mean, quoted
 
@@ -72,17 +81,27 @@ class CheckIn:
         return [event for message in messages for event in self._events_of(message, fields)]
 
     def _events_of(self, message: BaggageMessage, fields: Fields) -> list[Event]:
+        booking, source = Booking(message.flight, message.date), message.source
+        counter = self._site.counters.get(str(fields.get("counter")))
+        # A deletion need not name a counter.
+        counters = self._site.counters.values() if counter is None else [counter]
+        if source is not None and not any(source in spot.takes for spot in counters):
+            cause = f"it is a {source} bag, and the site file does not give this counter `{source}: true`"
+            return [BagRefused(tag, cause, Code.NOT_AT_COUNTER) for tag in message.tags or [UNREAD_TAG]]
         if message.change is Change.DELETE:
-            return [OperatorCommand(OperatorAction.CANCEL, tag) for tag in message.tags]
+            return [OperatorCommand(OperatorAction.CANCEL, tag, booking=booking) for tag in message.tags]
         events: list[Event] = [BagRefused(UNREAD_TAG, "the tag was not read")] * bool(message.unread)
         try:
             self._count_tasks(len(message.tags))
-            bags = bags_of(message, fields.name("counter"), self._site.flights, self._now_s())
+            now_s = self._now_s()
+            bags = bags_of(message, fields.name("counter"), self._site.flights, now_s)
+            *_, is_date_matched = routing_of(message, self._site.flights, now_s)
         except InputError as problem:
             if message.change is Change.CHANGE:  # the bag goes on to its old port, which somebody should know
                 self._complain(f"Ignored a change to bag {', '.join(message.tags[:3])}: {problem}")
             return [*events, *(BagRefused(tag, str(problem)) for tag in message.tags)]
-        return [*events, *(BagAmended(bag) if message.change is Change.CHANGE else BagSubmitted(bag) for bag in bags)]
+        kind = BagAmended if message.change is Change.CHANGE else BagSubmitted
+        return [*events, *(kind(bag, booking, not is_date_matched) for bag in bags)]
 
     def _with_flight(self, bag: Bag) -> Bag:
         """Fill in the bag's port and closing time from the flight table.

@@ -12,6 +12,9 @@ from typing import NamedTuple
 
 from amr_task_allocator.grid.floor import Floor
 
+# Bags that are not checked in at a counter, by their letter in a baggage message.
+OTHER_SOURCES = {"T": "transfer", "X": "terminating", "R": "remote"}
+
 
 class Pose(NamedTuple):
     """Metres and radians in the map frame."""
@@ -48,6 +51,7 @@ class Spot:
     kind: SpotKind
     pose: Pose
     confirms: bool = False  # hand-overs here end when the station says so, not on the timer
+    takes: frozenset[str] = frozenset()  # of a counter: which of the OTHER_SOURCES' bags come to it
 
     @property
     def is_station(self) -> bool:

@@ -198,10 +198,10 @@ class TaskStore:
             self._context.warn(f"bag {task.id} has failed: {text}")
 
     def reset(self, task: Task) -> None:
-        """Detach a bag that a person has put back at its counter, and forget its trip so far."""
+        """Detach a bag that is back at its counter, and forget its trip so far."""
         self.detach(task)
         task.reached_s = task.picked_up_s = task.screened_s = task.ended_s = task.cleared = task.unloading_at = None
-        task.recalled, task.attempts = False, 0
+        task.recalled, task.deleted, task.attempts = False, False, 0
         self.requests[task.id].excluded_robots.clear()
         self.failed_trips.pop(task.id, None)
         self._context.step.goals_before_commit = False

@@ -111,7 +111,10 @@ class Handovers:
     def _finish(self, robot: Robot, task: Task, action: HandoverAction) -> None:
         stamp_s = self._context.clock.stamp_s
         robot.mission.finish_at_station()
-        if action is HandoverAction.UNLOAD:
+        if action is HandoverAction.UNLOAD and task.unloading_at == task.bag.counter and not task.recalled:
+            self._tasks.reset(task)
+            self._tasks.add_pending(task, Reason(Code.SENT_AGAIN, "sent again while it was being handed back"))
+        elif action is HandoverAction.UNLOAD:
             robot.mission.set_must_park(self._context.settings.park_first)
             self._tasks.end(task, *self._ending(task))
         else:

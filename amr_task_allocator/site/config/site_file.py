@@ -9,7 +9,16 @@ from amr_task_allocator.limits import MAX_ROBOTS, MAX_SPOTS, MAX_STATIONS
 from amr_task_allocator.site.config.findings import Findings
 from amr_task_allocator.site.config.robot_entries import read_robots
 from amr_task_allocator.site.config.section import Section
-from amr_task_allocator.site.model import BatteryModel, PassageEntry, RobotEntry, RobotModel, Screening, Spot, SpotKind
+from amr_task_allocator.site.model import (
+    OTHER_SOURCES,
+    BatteryModel,
+    PassageEntry,
+    RobotEntry,
+    RobotModel,
+    Screening,
+    Spot,
+    SpotKind,
+)
 from amr_task_allocator.text import quoted
 from amr_task_allocator.yaml_input import YamlMap
 
@@ -112,12 +121,13 @@ def _read_robot_model(robot: Section, draft: Draft) -> None:
 def _read_spots(section: Section, kind: SpotKind, draft: Draft) -> None:
     draft.listed[kind] = list(section.values)
     for name, entry in section.entries(kind.noun):
-        entry.expect(["pose"], ["confirm"] if kind in _CAN_CONFIRM else [])
+        sources = OTHER_SOURCES.values() if kind is SpotKind.COUNTER else ()
+        entry.expect(["pose"], ["confirm", *sources] if kind in _CAN_CONFIRM else [])
         pose, confirms = entry.pose("pose"), entry.flag("confirm")
         if name in draft.spots:
             section.problem(name, f"{quoted(name)} also names the {draft.spots[name].kind.noun}; names must differ")
         elif pose:
-            draft.spots[name] = Spot(name, kind, pose, confirms)
+            draft.spots[name] = Spot(name, kind, pose, confirms, takes=frozenset(filter(entry.flag, sources)))
             draft.lines[kind.noun, name] = section.where(name)
 
 

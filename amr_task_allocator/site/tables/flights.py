@@ -14,7 +14,7 @@ from amr_task_allocator.limits import MAX_NAME_CHARS
 from amr_task_allocator.site.model import Flight
 from amr_task_allocator.site.tables.numbers import is_number, read_numbers
 from amr_task_allocator.site.tables.table import Table, read_table
-from amr_task_allocator.site.tables.times import DAY_S, read_moments, with_dates
+from amr_task_allocator.site.tables.times import DAY_S, MONTHS, read_moments, with_dates
 from amr_task_allocator.text import did_you_mean, folded, quoted
 
 CLOSES_HEADINGS = ("closes_s", "closing", "closing time", "close", "closes at", "deadline")
@@ -25,6 +25,7 @@ _HEADINGS = {"flight": FLIGHT_HEADINGS, "port": PORT_HEADINGS, "closes": CLOSES_
 # 0630, 6.30, or a spreadsheet's share or count of days
 _TIME_AS_NUMBER = re.compile(r"[0-2]?\d[.,]?[0-5]\d|0[.,]\d+|[45]\d{4}[.,]\d{2,}")
 _LATE_FOR_S = 6 * 3600.0  # for this long after a closing, a bag is late for it and not early for the next
+_LEAVES_WITHIN_S = 2 * 3600.0  # of closing, so a flight just after midnight closes the day before
 _WALL_CLOCK_FROM_S = 1e9  # a clock that reads less is a simulated one
 
 
@@ -75,6 +76,31 @@ def resolve_flight(
     days = sorted((flight, *flight.other_days), key=lambda day: day.closes_s or 0.0)
     day = next((day for day in days if (day.closes_s or 0.0) >= from_s), days[-1])
     return day.port, day.closes_s
+
+
+def resolve_dated_flight(
+    flights: Mapping[str, Flight], name: str, date: str | None, now_s: float
+) -> tuple[str, float | None, bool]:
+    """Like `resolve_flight`, for a flight that leaves on a date like 05FEB. Also says whether there is one.
+
+    A daily flight leaves today and tomorrow. If no flight matches, the closing time is unknown.
+    """
+    port, closes_s = resolve_flight(flights, name, now_s)
+    if date is None or (now := local_date(now_s)) is None:
+        return port, closes_s, True
+    flight, midnight = flights[flight_key(name)], now.replace(hour=0, minute=0, second=0, microsecond=0)
+    days = [Flight(port, closes_s), flight, *flight.other_days]
+    if flight.closes_daily_s is not None:
+        closings = (midnight + timedelta(days=ahead, seconds=flight.closes_daily_s) for ahead in (0, 1))
+        days[1:] = [Flight(port, closes.timestamp()) for closes in closings]
+    for day in days:
+        if (closes := local_date(day.closes_s or 0.0)) is None:
+            leaves = [now - timedelta(seconds=_LATE_FOR_S), now, now + timedelta(days=1)]
+        else:
+            leaves = [closes, closes + timedelta(seconds=_LEAVES_WITHIN_S)]
+        if any(date == f"{moment.day:02}{MONTHS[moment.month - 1].upper()}" for moment in leaves):
+            return day.port, day.closes_s, True
+    return port, None, False
 
 
 def nearest_closing_s(time_of_day_s: float, now_s: float) -> float:

@@ -5,7 +5,7 @@ import pytest
 
 from amr_task_allocator.site.bag import Bag
 from amr_task_allocator.site.model import Flight
-from amr_task_allocator.site.tables.bsm import BaggageMessage, BsmError, Change, bags_of, parse_bsm
+from amr_task_allocator.site.tables.bsm import BaggageMessage, BsmError, Change, bags_of, parse_bsm, routing_of
 from support.sites import CONFIG, shipped_site
 from support.spellings import damaged
 
@@ -62,6 +62,45 @@ def test_refused_with_the_tags_that_can_be_answered(old, new, cause, tags):
         bags_of(parse_bsm(MESSAGE.replace(old, new))[0], "C1", FLIGHTS, 0)
     assert raised.value.tags == tags
     assert "SURNAME" not in str(raised.value)
+
+
+@pytest.mark.parametrize("lines", ["FaPFbP", "FFab", "aFbF", "FabF"])
+def test_passengers_may_repeat_their_flight(lines):
+    texts = {"F": ".F/YY0042/09JUN/RRR/C", "a": ".N/0888000019001", "b": ".N/0888000020001", "P": ".P/SURNAME"}
+    text = "\n".join(["BSM", *map(texts.get, lines), "ENDBSM"])
+    assert parse_bsm(text) == [BaggageMessage(Change.NEW, TAGS, 0, "YY42", "09JUN")]
+
+
+def test_each_passenger_has_a_flight_and_a_priority_if_the_order_of_lines_leaves_no_doubt():
+    second = ".F/YY7/9JUN26/RRR/Y\n.N/0888000030001\nENDBSM"
+    assert parse_bsm(MESSAGE.replace("ENDBSM", second)) == [
+        BaggageMessage(Change.NEW, TAGS, 0, "YY42", "09JUN", 5),
+        BaggageMessage(Change.NEW, ("0888000030",), 0, "YY7", "09JUN", 0),
+    ]
+    with pytest.raises(BsmError, match="several flights"):
+        parse_bsm(MESSAGE.replace(".N/", ".F/YY7/09JUN\n.N/"))
+
+
+def at(day, hour):
+    return datetime(2026, 6, day, hour).timestamp()
+
+
+@pytest.mark.parametrize(
+    ("flight", "now_s", "routing"),
+    [
+        (Flight("P2", closes_daily_s=14 * 3600), at(9, 22), ("P2", at(9, 14), True)),
+        (Flight("P2", closes_daily_s=23 * 3600), at(8, 20), ("P2", at(8, 23), True)),
+        (Flight("P2", closes_daily_s=23 * 3600), at(10, 1), ("P2", at(9, 23), True)),
+        (Flight("P2", closes_daily_s=14 * 3600), at(10, 12), ("P2", None, False)),
+        (Flight("P2", closes_daily_s=14 * 3600), at(2, 12), ("P2", None, False)),
+        (Flight("P1", at(7, 14), other_days=(Flight("P2", at(9, 14)),)), at(7, 12), ("P2", at(9, 14), True)),
+        (Flight("P1", at(7, 14)), at(7, 12), ("P1", None, False)),
+        (Flight("P1"), at(9, 12), ("P1", None, True)),
+        (Flight("P1"), at(20, 12), ("P1", None, False)),
+    ],
+)
+def test_the_date_picks_the_flight_or_is_known_to_match_none(flight, now_s, routing):
+    assert routing_of(parse_bsm(MESSAGE)[0], {"YY42": flight}, now_s) == routing
 
 
 def test_one_message_cannot_flood_the_queue():
