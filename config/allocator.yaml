@@ -72,7 +72,7 @@
     # SUCCEEDED counts only this close to the goal. A number from 0.05 to 5.
     arrival_tolerance_m: 0.5
 
-    # Failed goals after which a bag is failed or, if aboard, stranded. A whole number from 1 to 100.
+    # Failed goals after which an alarm names the robot or the bag. A whole number from 1 to 100.
     max_attempts: 5
 
     # A robot's rest after a failed goal; it doubles with each in a row. A number from 0.1 to 600.
@@ -104,3 +104,6 @@
 
     # Have one robot wait or step aside where two would meet. Turn off for robots that do this themselves.
     right_of_way: true
+
+    # A bag that gets no nearer its port for this long raises an alarm. A number from 1 to 86400.
+    progress_alarm_s: 120.0

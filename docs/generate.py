@@ -29,8 +29,8 @@ Programs should read codes, because the wording of texts may change.
 ## Alarms
 
 `alarm_details` in `fleet/state` gives each alarm's `code`. A bag that is held up by the same cause has that code
-in its task events. A bag stranded aboard can also be taken off by hand, and the `resolve`
-[order](operations.md#orders) given.
+in its task events. The remedies name [orders](operations.md#orders). To recover a stranded bag, take it off the
+robot and `resolve` it.
 
 | code | meaning | what to do |
 |---|---|---|"""

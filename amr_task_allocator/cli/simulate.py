@@ -17,7 +17,7 @@ from amr_task_allocator.cli.options.settings import (
 )
 from amr_task_allocator.cli.options.site import add_site_option, site_from
 from amr_task_allocator.cli.output import emit
-from amr_task_allocator.dispatch.tasks import TaskState
+from amr_task_allocator.dispatch.tasks import FINAL_STATES, TaskState
 from amr_task_allocator.journal.run_record import RunRecord
 from amr_task_allocator.journal.writer import check_replaceable, write_run
 from amr_task_allocator.sim.engine import simulate
@@ -70,9 +70,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _text(result: Result, model: str) -> str:
     figures = result.summary()
-    figures["failed"] -= result.stranded
+    figures["unfinished"] = sum(task.state not in (*FINAL_STATES, TaskState.STRANDED) for task in result.tasks)
+    figures["failed"] -= result.stranded + figures["unfinished"]
     counts = ", ".join(
-        f"{figures[name]} {name}" for name in ("diverted", "late", "stranded", "failed") if figures[name]
+        f"{figures[name]} {name}" for name in ("diverted", "late", "stranded", "failed", "unfinished") if figures[name]
     )
     lines = [
         f"{result.delivered} of {result.submitted} bags delivered by {counted(result.robots, 'robot')} ({model})"
@@ -99,7 +100,8 @@ def _text(result: Result, model: str) -> str:
         lines.append(f"lowest battery    {figures['lowest_battery']:.0%}")
     missing = [task for task in result.tasks if task.state not in (TaskState.DELIVERED, TaskState.DIVERTED)]
     for task in missing[:BAGS_LISTED]:
-        lines.append(f"bag {task.id} is {task.state.value}: {task.reason or 'no robot could take it'}")
+        why = "the policy gave it to no robot" if task.robot is None else f"{task.robot} did not finish with it"
+        lines.append(f"bag {task.id} is {task.state.value}: {task.reason or why}")
     if len(missing) > BAGS_LISTED:
         lines.append(f"and {len(missing) - BAGS_LISTED} more; --json lists them all")
     return "\n".join(lines)

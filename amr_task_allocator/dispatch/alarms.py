@@ -7,6 +7,7 @@ from itertools import chain
 
 from amr_task_allocator.dispatch.assignment.allocation import Allocation
 from amr_task_allocator.dispatch.assignment.fallback import WithFallback
+from amr_task_allocator.dispatch.bags.delays import Delays
 from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.fleet.faults import fault_of
@@ -14,8 +15,8 @@ from amr_task_allocator.dispatch.fleet.handovers import Handovers
 from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.snapshot import Alarm
 from amr_task_allocator.dispatch.traffic.blockages import Blockages
-from amr_task_allocator.dispatch.traffic.jams import Jams
 from amr_task_allocator.dispatch.traffic.stations import Stations
+from amr_task_allocator.dispatch.traffic.traffic import Traffic
 
 MOST_ALARMS = 100
 
@@ -29,12 +30,13 @@ class Alarms:
         tasks: TaskStore,
         stations: Stations,
         blockages: Blockages,
-        jams: Jams,
+        traffic: Traffic,
         handovers: Handovers,
         allocation: Allocation,
     ) -> None:
         self._context, self._tasks, self._stations, self._blockages = context, tasks, stations, blockages
-        self._jams, self._handovers, self._allocation = jams, handovers, allocation
+        self._traffic, self._handovers, self._allocation = traffic, handovers, allocation
+        self._delays = Delays(context, tasks)
         self._since_s: dict[tuple[Code, str], float] = {}
 
     def raised(self) -> tuple[Alarm, ...]:
@@ -42,14 +44,32 @@ class Alarms:
         found = list(
             chain(self._robots(), self._stations_in_trouble(), self._cornered(), self._batteries(), self._bags())
         )
+        delayed = self._add_delays(found)
         if len(found) > MOST_ALARMS:
             found[MOST_ALARMS:] = [(Code.MORE_ALARMS, "", f"and {len(found) - MOST_ALARMS} more")]
         now_s, before = self._context.clock.stamp_s, self._since_s
         self._since_s = since_s = {(code, subject): before.get((code, subject), now_s) for code, subject, _ in found}
-        return tuple(Alarm(code, subject, text, since_s[code, subject]) for code, subject, text in found)
+        return tuple(
+            Alarm(code, subject, text, since_s[code, subject], tuple(delayed.get((code, subject), ())))
+            for code, subject, text in found
+        )
+
+    def _add_delays(self, found: list[tuple[Code, str, str]]) -> dict[tuple[Code, str], list[str]]:
+        """Add one alarm for each cause of delay that has none yet. Returns the delayed bags by code and subject."""
+        delayed: dict[tuple[Code, str], list[str]] = {}
+        causes = {}
+        for task, subject, cause in self._delays.overdue():
+            delayed.setdefault((cause.code, subject), []).append(task.id)
+            causes[cause.code, subject] = cause.text.removeprefix("waiting: ")
+        known, limit_s = {(code, subject) for code, subject, _ in found}, self._context.settings.progress_alarm_s
+        for (code, subject), (first, *others) in delayed.items():
+            if (code, subject) not in known:
+                bags = f"bag {first} and {len(others)} more have" if others else f"bag {first} has"
+                found.append((code, subject, f"{bags} made no progress for {limit_s:g} s: {causes[code, subject]}"))
+        return delayed
 
     def _robots(self) -> _Found:
-        for jam in self._jams.pairs:
+        for jam in self._traffic.right_of_way.jams.pairs:
             if jam.is_overdue:
                 yield Code.ROBOTS_STUCK, ", ".join(robot.name for robot in jam.robots), jam.alarm
         for robot in self._context.fleet:
@@ -69,6 +89,9 @@ class Alarms:
             if context.estimates.out_of_use.get(name) is (reason := blockage.reason):
                 advice = "clear the way, and a robot will try it again"
                 yield reason.code, name, f"{name} is {reason.text}; {advice}. {blockage.cause}"
+        for passage, blocker, waiting in self._traffic.gates.blocked() if self._traffic.gates else ():
+            text = f"{blocker} stands in the passage {passage}, and holds up {', '.join(waiting)}; move it out"
+            yield Code.PASSAGE_BLOCKED, blocker, text
         for lane in sorted(self._handovers.mute_lanes - context.overrides.closed_stations):
             yield Code.NO_VERDICT, lane, f"{lane} gave no verdict on its last bag"
         for station in self._stations.cut_off:
@@ -106,7 +129,7 @@ class Alarms:
                 yield Code.TRIPS_FAILED, bag_id, f"{where} after {trips} failed trips; the last: {cause}"
         if unserved := [task for task in tasks.open.values() if task.code is Code.NO_ROBOT]:
             first, others = unserved[0], f" and {len(unserved) - 1} more are" if unserved[1:] else " is"
-            yield Code.NO_ROBOT, first.id, f"bag {first.id}{others} {first.reason}"
+            yield Code.NO_ROBOT, "", f"bag {first.id}{others} {first.reason}"
         for task in tasks.failed.values():
             yield Code.BAG_FAILED, task.id, f"bag {task.id} has failed: {task.reason}"
         for task in tasks.open.values():

@@ -98,7 +98,7 @@ class DispatchContext:
             self.agenda.mark_all()
 
     def restore_overrides(self, saved: OperatorOverrides) -> None:
-        self.overrides = replace(saved, closed_stations=saved.closed_stations.intersection(self.costs.fields))
+        self.overrides = saved.limited_to(self.site)
 
     def store_pose(self, robot: Robot) -> None:
         if robot.location.pose is not None:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
-from amr_task_allocator.dispatch.assignment.mission import HandoverState
+from amr_task_allocator.dispatch.assignment.mission import HandoverState, StandingOrder
 from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.events import HandoverAction
 from amr_task_allocator.dispatch.fleet.faults import fault_of
+from amr_task_allocator.dispatch.fleet.location import PUSHED_WAITS_S
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.snapshot import Alarm, BagStatus, Metrics, PassageStatus, RobotStatus, Snapshot
 from amr_task_allocator.dispatch.tasks import TaskState
@@ -58,6 +59,7 @@ def describe(
         alarms=tuple(alarm.text for alarm in alarms),
         figures=_figures(context, tasks, bags),
         alarm_details=alarms,
+        evacuated=context.overrides.evacuated,
     )
 
 
@@ -78,6 +80,7 @@ def _robot_status(context: DispatchContext, robot: Robot) -> RobotStatus:
         battery=robot.energy.level,
         silent_s=None if heard_s is None else context.now_s - heard_s,
         charge_state=robot.energy.charge_state.name.lower(),
+        held=robot.name in context.overrides.held_robots or robot.mission.order is StandingOrder.GO,
     )
 
 
@@ -86,6 +89,8 @@ def _trouble(context: DispatchContext, robot: Robot) -> str:
         return fault.text
     if robot.traffic.is_jammed:
         return "it is stuck against another robot"
+    if context.now_s < robot.location.pushed_s + PUSHED_WAITS_S:
+        return "it has just been moved, and waits"
     if robot.condition.backoff_until_s is not None:
         return robot.condition.last_failure.text
     if robot.location.is_stalled and robot.location.at is None:
@@ -101,10 +106,14 @@ def _activity(context: DispatchContext, robot: Robot) -> str:
     mission, spot, at, charger = robot.mission, robot.destination, robot.location.at, robot.energy.charger
     if mission.handover is not None:
         return f"{HANDOVER_WORDS[mission.handover.action]} at {mission.handover.station.name}"
+    if mission.order is StandingOrder.HOLD:
+        return ("held" if robot.name in context.overrides.held_robots else "parked") + (f" at {at.name}" if at else "")
     if context.overrides.paused:
         return "paused"
     if robot.traffic.giving_way is not None:
         return f"giving way to {robot.traffic.giving_way.to}"
+    if spot is not None and mission.order is not None:
+        return f"sent to {mission.ordered_to.name}" if mission.ordered_to else f"evacuated to {spot.name}"
     if spot is not None and robot.makes_room:
         return f"resting at {spot.name}" if at else f"going to rest at {spot.name}"
     if spot is None or not robot.can_drive:

@@ -31,6 +31,7 @@ from amr_task_allocator.dispatch.fleet.charging import Charging
 from amr_task_allocator.dispatch.fleet.handovers import Handovers, HandoverTime
 from amr_task_allocator.dispatch.fleet.health import Health
 from amr_task_allocator.dispatch.fleet.localisation import Localisation
+from amr_task_allocator.dispatch.fleet.orders import RobotOrders
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.operators import Operators
 from amr_task_allocator.dispatch.reasons import Reason
@@ -83,8 +84,11 @@ class Dispatcher:
         self._traffic = Traffic(context, tasks, self._missions, self._navigation, self._handovers, localisation)
         self._jams = self._traffic.right_of_way.jams
         self._allocation = Allocation(context, tasks, stopwatch or nullcontext(), survives_policy_errors)
-        self._operators = Operators(context, tasks, self._urgency, localisation, self._health, blockages)
-        self._alarms = Alarms(context, tasks, self._stations, blockages, self._jams, self._handovers, self._allocation)
+        self._orders = RobotOrders(context, tasks, self._navigation, self._charging)
+        self._operators = Operators(context, tasks, self._urgency, localisation, self._health, blockages, self._orders)
+        self._alarms = Alarms(
+            context, tasks, self._stations, blockages, self._traffic, self._handovers, self._allocation
+        )
         self._busy: set[Robot] = set()
         self._queueing: dict[Robot, str] = {}
 
@@ -123,6 +127,7 @@ class Dispatcher:
         watched = agenda.due.copy()
         if context.is_starting:
             context.review_start()
+        self._orders.review()
         self._stations.review()
         self._blockages.review()
         self._urgency.review()

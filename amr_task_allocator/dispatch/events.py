@@ -138,7 +138,12 @@ class OperatorAction(str, Enum):
     CLOSE = "close"  # target: a station
     OPEN = "open"
     PAUSE = "pause"
-    RESUME = "resume"
+    RESUME = "resume"  # ends an evacuation too
+    HOLD = "hold"  # target: a robot
+    RELEASE = "release"
+    SEND = "send"  # target: a robot; with a spot
+    CHARGE = "charge"
+    EVACUATE = "evacuate"
 
 
 class Resolution(str, Enum):
@@ -156,6 +161,7 @@ class OperatorCommand:
     verb: OperatorAction
     target: str = ""
     resolution: Resolution | None = None
+    spot: str = ""
     booking: Booking | None = field(default=None, compare=False, kw_only=True)  # if an airline's deletion cancels
 
 

@@ -9,6 +9,7 @@ from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.events import OperatorAction, OperatorCommand, Resolution
 from amr_task_allocator.dispatch.fleet.health import Health
 from amr_task_allocator.dispatch.fleet.localisation import Localisation
+from amr_task_allocator.dispatch.fleet.orders import RobotOrders
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.reasons import Code, Reason
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, Task, TaskState
@@ -24,28 +25,30 @@ class Operators:
         localisation: Localisation,
         health: Health,
         blockages: Blockages,
+        orders: RobotOrders,
     ) -> None:
         self._context, self._tasks, self._urgency = context, tasks, urgency
         self._localisation, self._health, self._blockages = localisation, health, blockages
+        self._orders = orders
         self._robot_orders = {
             OperatorAction.WITHDRAW: self._withdraw,
             OperatorAction.RESTORE: self._restore,
             OperatorAction.TOWED: self._tow,
+            OperatorAction.HOLD: orders.hold,
+            OperatorAction.RELEASE: orders.release,
+            OperatorAction.CHARGE: orders.charge,
         }
 
     def obey(self, order: OperatorCommand) -> None:
         context, action = self._context, order.verb
         if action in (OperatorAction.CANCEL, OperatorAction.RESOLVE):
             answer = self._about_bag(order)
-        elif action in self._robot_orders:
-            robot = context.robots.get(order.target)
-            unknown = Answer(False, f"the site has no robot {order.target!r}")
-            answer = unknown if robot is None else self._robot_orders[action](robot)
+        elif action in self._robot_orders or action is OperatorAction.SEND:
+            answer = self._about_robot(order)
         elif action in (OperatorAction.CLOSE, OperatorAction.OPEN):
             answer = self._about_station(action, order.target)
         else:
-            context.override(paused=action is OperatorAction.PAUSE)
-            answer = Answer(True, "the fleet is paused" if context.overrides.paused else "the fleet is running")
+            answer = self._about_fleet(action)
         context.emit(answer)
         if answer.ok:
             context.inform(f"operator: {answer.message}")
@@ -92,6 +95,28 @@ class Operators:
             tasks.add_pending(task, Reason(Code.PUT_BACK, f"put back at {task.bag.counter} by hand"))
         return Answer(True, f"bag {task.id} is now {task.state.value}")
 
+    def _about_fleet(self, action: OperatorAction) -> Answer:
+        context = self._context
+        if action is OperatorAction.PAUSE:
+            context.override(paused=True)
+            return Answer(True, "the fleet is paused")
+        context.override(paused=False, evacuated=action is OperatorAction.EVACUATE)
+        context.agenda.mark_all()
+        if action is OperatorAction.RESUME:
+            return Answer(True, "the fleet is running")
+        cannot = [
+            robot.name for robot in context.fleet if robot.name in context.overrides.held_robots or not robot.is_online
+        ]
+        but = f"; held or out of touch, and so staying: {', '.join(cannot)}" if cannot else ""
+        return Answer(True, f"robots finish their hand-overs and park, until `resume`{but}")
+
+    def _about_robot(self, order: OperatorCommand) -> Answer:
+        if (robot := self._context.robots.get(order.target)) is None:
+            return Answer(False, f"the site has no robot {order.target!r}")
+        if order.verb is OperatorAction.SEND:
+            return self._orders.send(robot, order.spot)
+        return self._robot_orders[order.verb](robot)
+
     def _withdraw(self, robot: Robot) -> Answer:
         self._health.set_in_service(robot, False)
         self._context.override(withdrawn_robots=self._context.overrides.withdrawn_robots | {robot.name})
@@ -101,7 +126,8 @@ class Operators:
 
     def _restore(self, robot: Robot) -> Answer:
         self._health.set_in_service(robot, True)
-        self._context.override(withdrawn_robots=self._context.overrides.withdrawn_robots - {robot.name})
+        withdrawn, stowed = self._context.overrides.withdrawn_robots, self._context.overrides.stowed_robots
+        self._context.override(withdrawn_robots=withdrawn - {robot.name}, stowed_robots=stowed - {robot.name})
         pose = self._localisation.accept_claim(robot)
         where = "" if pose is None else f", and is taken to be at ({pose.x:.1f}, {pose.y:.1f})"
         return Answer(True, f"{robot.name} is in service{where}")

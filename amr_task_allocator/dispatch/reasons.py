@@ -26,11 +26,16 @@ class Code(str, Enum):
     )
     ROBOT_UNLOCALISED = "robot_unlocalised", "Its localisation has stopped.", "Start it, and set the robot's pose."
     ROBOT_JUMPED = "robot_jumped", "It cannot have driven to its position.", "Correct its pose, or `restore` it."
-    ROBOT_DISPLACED = "robot_displaced", "Its position keeps leaving a hand-over.", "Check its localisation."
+    ROBOT_DISPLACED = (
+        "robot_displaced",
+        "During a hand-over, its position keeps moving off the station.",
+        "Check its localisation.",
+    )
     ROBOT_OFF_MAP = "robot_off_map", "Its position is not on free floor.", "Correct its pose, or move it."
     ROBOT_UNRESPONSIVE = "robot_unresponsive", "Its action server does not answer.", "Restart its Nav2."
     ROBOT_FAULT = "robot_fault", "Goals fail by the robot's own fault.", "Run `doctor`."
     ROBOT_CORNERED = "robot_cornered", "It blocks a station, and has nowhere to go.", "Free a parking place."
+    ROBOT_HELD = "robot_held", "An operator has held the robot, or sent it away.", "`release` it."
     ROBOTS_STUCK = "robots_stuck", "Two robots are stuck against each other.", "`pause`, part them, and `resume`."
     WAY_BLOCKED = "way_blocked", "A robot is held up far from its goal.", "Clear its way."
     GOAL_FAILED = "goal_failed", "Goals fail for no known cause.", "Read the robot's Nav2 log."
@@ -52,11 +57,13 @@ class Code(str, Enum):
     )
     NO_STATION = "no_station", "No lane or inspection station is usable.", "`open` or clear one."
     NO_ROUTE = "no_route", "The map has no route for the trip.", "Change the map or keepout mask."
-    PASSAGE_BLOCKED = "passage_blocked", "A one-lane passage stays blocked.", "Clear it."
+    PASSAGE_BLOCKED = "passage_blocked", "A one-lane passage stays blocked.", "Move the robot out, or say `towed`."
     HANDOVER_OVERDUE = "handover_overdue", "The station has not confirmed.", "Have it confirm, or `resolve` the bag."
     NO_VERDICT = "no_verdict", "A lane gave no verdict on its last bag.", "Repair the scanner, or `close` the lane."
 
     NO_ROBOT = "no_robot", "No robot can take the bag; the text says why.", "`restore` or charge a robot."
+    NO_PROGRESS = "no_progress", "A bag has got no nearer for `progress_alarm_s`.", "See the robot that the text names."
+    FLEET_STOPPED = "fleet_stopped", "The fleet is paused or evacuated.", "`resume`."
     TRIPS_FAILED = "trips_failed", "`max_attempts` trips to the bag failed; more follow.", "Check its counter."
     BAG_FAILED = "bag_failed", "Robots have given up on the bag.", "Clear the way, then `resolve BAG retry`."
     AT_RISK = "at_risk", "The bag may miss its closing time.", "Add robots, or carry it by hand."
@@ -67,6 +74,7 @@ class Code(str, Enum):
     MORE_ALARMS = "more_alarms", "There are over 100 alarms.", "Clear those listed."
 
     ROBOT_WITHDRAWN = "robot_withdrawn", "Its robot was taken out of service."
+    ROBOT_MOVED = "robot_moved", "Its robot was moved by hand."
     ROBOT_PROBING = "robot_probing", "Its robot was sent to try a blocked station."
     LATE = "late", "Delivered after its closing time."
     NOT_CLEARED = "not_cleared", "Screening did not clear it."
@@ -84,7 +92,7 @@ class Code(str, Enum):
     UNKNOWN_STATION = "unknown_station", "The site has no such counter or port."
     QUEUE_FULL = "queue_full", "There are `max_queue` unfinished bags."
     ID_IN_USE = "id_in_use", "Another bag has this id."
-    MESSAGE_IGNORED = "message_ignored", "A later message about it was late or invalid."
+    MESSAGE_IGNORED = "message_ignored", "A change to it came too late, or was invalid."
     UNRECORDED = "unrecorded", "The reason is from a journal that stored no codes."
 
 

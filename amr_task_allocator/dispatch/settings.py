@@ -55,7 +55,7 @@ class Settings:
     stall_s: float = _number(10.0, 0.5, 3600, "A robot that has a goal but stands still for this long stops bidding.")
     progress_timeout_s: float = _number(60.0, 1, 3600, "A goal fails when its robot stands still for this long.")
     arrival_tolerance_m: float = _number(0.5, 0.05, 5, "SUCCEEDED counts only this close to the goal.")
-    max_attempts: int = _number(5, 1, 100, "Failed goals after which a bag is failed or, if aboard, stranded.")
+    max_attempts: int = _number(5, 1, 100, "Failed goals after which an alarm names the robot or the bag.")
     backoff_s: float = _number(2.0, 0.1, 600, "A robot's rest after a failed goal; it doubles with each in a row.")
     max_backoff_s: float = _number(30.0, 0.1, 3600, "The longest rest after a failed goal.")
     handover_timeout_s: float = _number(30.0, 0.5, 3600, "The wait for a confirmation or verdict before the alarm.")
@@ -75,6 +75,9 @@ class Settings:
     )
     right_of_way: bool = _switch(
         True, "Have one robot wait or step aside where two would meet. Turn off for robots that do this themselves."
+    )
+    progress_alarm_s: float = _number(
+        120.0, 1, 86400, "A bag that gets no nearer its port for this long raises an alarm."
     )
 
     def __post_init__(self) -> None:

@@ -24,6 +24,7 @@ class RobotStatus:
     battery: float | None
     silent_s: float | None  # since its last pose
     charge_state: str = "unknown"  # or ok, low, charging or topping_up
+    held: bool = False  # it does no work until `release`
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +51,7 @@ class Alarm:
     subject: str  # the robot, station or bag; for a pair of robots, both names with a comma and a space between
     text: str
     since_s: float  # when it was first shown, on the driver's clock
+    bags: tuple[str, ...] = ()  # those that it explains the delay of
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,3 +97,4 @@ class Snapshot:
     alarms: tuple[str, ...]  # the texts of `alarm_details`
     figures: Metrics
     alarm_details: tuple[Alarm, ...] = ()
+    evacuated: bool = False

@@ -55,17 +55,10 @@ def fitted_to(site: Site, saved: SavedState) -> SavedState:
     for task in saved.tasks:
         if task.state not in FINAL_STATES and task.robot is not None and task.robot not in site.robots:
             task.state, task.robot = TaskState.ACCEPTED, None
-    switches = saved.switches
     return replace(
         saved,
         last_poses={robot: pose for robot, pose in saved.last_poses.items() if robot in site.robots},
-        switches=replace(
-            switches,
-            closed_stations=switches.closed_stations.intersection(site.spots),
-            withdrawn_robots=switches.withdrawn_robots.intersection(site.robots),
-            towed_robots=switches.towed_robots.intersection(site.robots),
-            lost_robots=switches.lost_robots.intersection(site.robots),
-        ),
+        switches=saved.switches.limited_to(site),
     )
 
 

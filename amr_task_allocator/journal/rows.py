@@ -127,6 +127,7 @@ def put_switches(connection: sqlite3.Connection, switches: OperatorOverrides) ->
 
 def get_state(connection: sqlite3.Connection) -> SavedState:
     switches = get_record(connection, "switches")
+    switches["sent_robots"] = [tuple(pair) for pair in switches.get("sent_robots", ())]
     switches |= {name: frozenset(value) for name, value in switches.items() if isinstance(value, list)}
     return SavedState(
         get_tasks(connection),

@@ -140,10 +140,12 @@ def read_verdict(data: Data) -> VerdictGiven:
 def read_order(data: Data) -> OperatorCommand:
     fields = _strict(data)
     verb = fields.choice("order", OperatorAction)
-    if verb in (OperatorAction.PAUSE, OperatorAction.RESUME):
+    if verb in (OperatorAction.PAUSE, OperatorAction.RESUME, OperatorAction.EVACUATE):
         if fields.get("target"):  # whoever names a robot here does not mean the whole fleet
             raise InputError(f"{verb.value} is for the whole fleet, and takes no target")
         return OperatorCommand(verb)
+    if verb is OperatorAction.SEND:
+        return OperatorCommand(verb, fields.name("target"), spot=fields.name("spot"))
     return OperatorCommand(
         verb, fields.name("target"), fields.choice("resolution", Resolution) if verb is OperatorAction.RESOLVE else None
     )

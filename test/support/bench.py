@@ -137,9 +137,9 @@ class Bench:
     def submit(self, bag_id, counter="C1", port="P1", **more):
         return self.tell(ev.BagSubmitted(Bag(bag_id, counter, port, **more)))
 
-    def order(self, verb, target="", resolution=None):
+    def order(self, verb, target="", resolution=None, spot=""):
         commands = self.tell(
-            ev.OperatorCommand(ev.OperatorAction(verb), target, resolution and ev.Resolution(resolution))
+            ev.OperatorCommand(ev.OperatorAction(verb), target, resolution and ev.Resolution(resolution), spot)
         )
         (answer,) = [command for command in commands if isinstance(command, Answer)]
         return answer

@@ -11,11 +11,14 @@ from amr_task_allocator.dispatch.assignment.fallback import WithFallback
 from amr_task_allocator.dispatch.assignment.staging import Staging
 from amr_task_allocator.dispatch.bags.store import TaskStore, by_rank
 from amr_task_allocator.dispatch.context import DispatchContext
+from amr_task_allocator.dispatch.fleet.robot import Robot
+from amr_task_allocator.dispatch.tasks import Task
 from amr_task_allocator.policies.catalogue import make_policy
 from amr_task_allocator.policies.fleet import FleetView, TaskRequest
 from amr_task_allocator.policies.policy import Policy
 
 RETRY_EVERY_S = 5.0  # for bags that no robot could take
+TAKE_OVER_MARGIN_S = 10.0
 
 
 class Allocation:
@@ -33,6 +36,7 @@ class Allocation:
         self.policy: Policy
         self._round_s, self._last_round_s = math.inf, -math.inf
         self._unserved_since_s: dict[str, float] = {}
+        self._newcomers: set[Robot] = set()  # they have joined, recovered or left a charger since the last round
         self.choose_policy()
 
     def choose_policy(self) -> None:
@@ -56,9 +60,10 @@ class Allocation:
         if context.is_halted:
             return
         if has_changed := context.agenda.take_round():
+            self._newcomers.update(self.bidders.take_joined())
             if self._tasks.pending:
                 self._round_s = min(self._round_s, self._next_beat_s(context.now_s))
-            elif self.policy.revise_every_s is not None:
+            elif self._newcomers or self.policy.revise_every_s is not None:
                 soonest_s = max(context.now_s, self._last_round_s + context.plans_every_s)
                 self._round_s = min(self._round_s, self._next_beat_s(soonest_s))
         if context.has_passed(self._round_s):
@@ -76,14 +81,31 @@ class Allocation:
         context, tasks = self._context, self._tasks
         self._lift_exclusions()
         if self.policy.revise_every_s is None:
+            reoffered = self._reoffer() if self._newcomers else ()
             self._allocate()
+            for task in reoffered:
+                tasks.end_reoffer(task)
             again_s = RETRY_EVERY_S if tasks.pending else None
         else:
             self._revise()
             has_bags = tasks.pending or any(robot.work.queue for robot in context.fleet)
             again_s = self.policy.revise_every_s if has_bags else None
         self._last_round_s = context.now_s
+        self._newcomers.clear()
         self._round_s = math.inf if again_s is None else self._next_beat_s(context.now_s + again_s)
+
+    def _reoffer(self) -> list[Task]:
+        """Offer queued bags again. A robot keeps the one that it is driving to, unless a newcomer is much nearer."""
+        costs, reoffered = self._context.costs, []
+        cells = [robot.location.cell or 0 for robot in self._newcomers if robot.can_bid and not robot.has_work]
+        for robot in self._context.fleet:
+            if robot.work.queue:
+                counter, keeps_first = robot.work.queue[0].bag.counter, False
+                if robot.work.load is None and (cell := robot.location.cell) is not None:
+                    too_near_s = costs.drive_s(cell, counter) - TAKE_OVER_MARGIN_S
+                    keeps_first = not any(costs.drive_s(other, counter) < too_near_s for other in cells)
+                reoffered += self._tasks.reoffer(robot, keep=int(keeps_first))
+        return reoffered
 
     def _lift_exclusions(self) -> None:
         """A robot that failed to fetch a bag may try again once no other could, or none has for a while."""

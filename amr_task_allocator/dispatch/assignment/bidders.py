@@ -22,6 +22,7 @@ class Bidders:
         self._parking: set[Robot] = set()  # these have no bag, and must park before they start on one
         self._stale: set[Robot] = set()
         self._moved: set[Robot] = set()
+        self._joined: set[Robot] = set()
 
     def note_changes(self) -> None:
         self._stale |= self._context.agenda.due
@@ -33,7 +34,10 @@ class Bidders:
         for robot in self._moved:
             self._cell[robot.index] = robot.location.cell or 0
         for robot in self._stale:
-            duty = self._duty[robot.index] = int(robot.duty) if robot.can_bid else _UNAVAILABLE
+            duty = int(robot.duty) if robot.can_bid else _UNAVAILABLE
+            if duty != _UNAVAILABLE == self._duty.item(robot.index):
+                self._joined.add(robot)
+            self._duty[robot.index] = duty
             if self._range_s is not None and battery is not None:
                 self._range_s[robot.index] = robot.energy.range_s(battery)
             if robot.mission.must_park and duty < _EXECUTING:
@@ -42,6 +46,12 @@ class Bidders:
                 self._parking.discard(robot)
         self._stale.clear()
         self._moved.clear()
+
+    def take_joined(self) -> list[Robot]:
+        """The robots that could not bid, and since the last call can."""
+        self._refresh()
+        joined, self._joined = self._joined, set()
+        return [robot for robot in joined if robot.can_bid]
 
     def idle_robots(self) -> list[Robot]:
         """Those that can bid, have no bag, and need not park."""

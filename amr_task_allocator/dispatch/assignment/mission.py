@@ -11,6 +11,14 @@ from amr_task_allocator.dispatch.state_machine import StateMachine
 from amr_task_allocator.site.model import Spot
 
 
+class StandingOrder(Enum):
+    """What an operator has told a robot to do instead of its work. It follows from the OperatorOverrides."""
+
+    HOLD = auto()
+    GO = auto()
+    EVACUATE = auto()
+
+
 class HandoverState(Enum):
     NONE = auto()
     TIMED = auto()
@@ -40,12 +48,14 @@ class Handover:
 
 @dataclass(eq=False, slots=True)
 class Mission:
-    """Owned by Missions. Hand-overs, staging and probing change it through its methods.
+    """Owned by Missions. Hand-overs, staging, probing and operators' orders change it through its methods.
 
-    A robot goes to its target station if it has one; otherwise to the station that it probes, to its charger, or to
+    A robot under no order goes to its target station; without one, to the station that it probes, to its charger, or to
     its staging counter, in that order. With none of these, it parks.
     """
 
+    order: StandingOrder | None = None
+    ordered_to: Spot | None = None  # while the order is GO
     target_station: Spot | None = None  # where its next bag is loaded, screened or unloaded
     chosen_s: float = -math.inf  # when it last chose between like stations
     probe: Spot | None = None  # the blocked station that it is trying
@@ -54,6 +64,11 @@ class Mission:
     handover_state: HandoverState = HANDOVER_STATES.initial
     handover: Handover | None = None
     displacements: int = 0  # how often its pose has left the station during this hand-over
+
+    def obey(self, order: StandingOrder | None, spot: Spot | None) -> None:
+        self.order, self.ordered_to = order, spot
+        if order is not None and self.handover is None:
+            self.target_station = self.staging_counter = None
 
     def stage_at(self, counter: str | None) -> None:
         self.staging_counter = counter

@@ -144,6 +144,21 @@ class TaskStore:
         robot.work.queue = []
         self._queue_changed(robot)
 
+    def reoffer(self, robot: Robot, keep: int) -> list[Task]:
+        """Make the robot's queue pending from that place on, without a word. Call `end_reoffer` after the round."""
+        robot.work.queue, tasks = robot.work.queue[:keep], robot.work.queue[keep:]
+        for task in tasks:
+            self.requests[task.id].assignee = None
+            insort(self.pending, self.requests[task.id], key=by_rank)
+        if tasks:
+            self._queue_changed(robot)
+        return tasks
+
+    def end_reoffer(self, task: Task) -> None:
+        if self.requests[task.id].assignee is None:
+            task.robot = None
+            self.announce(task, TaskState.ACCEPTED)
+
     def _queue_changed(self, robot: Robot) -> None:
         robot.work.queue_version += 1
         self._context.agenda.mark(robot)

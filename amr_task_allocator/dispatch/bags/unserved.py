@@ -46,6 +46,8 @@ class Unserved:
         context, estimates, energy = self._context, self._context.estimates, robot.energy
         if not robot.condition.in_service:
             return "out of service"
+        if robot.mission.order is not None:
+            return "evacuated" if context.overrides.evacuated else "held"
         if not robot.is_fit or robot.location.cell is None:
             return "held up"
         if (drive_s := context.costs.drive_s(robot.location.cell, counter)) == math.inf:

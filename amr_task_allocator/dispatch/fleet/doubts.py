@@ -29,7 +29,7 @@ def new_doubt(costs: CostTable, location: Location, gap_s: float) -> Doubt:
 
 def doubt_about(context: DispatchContext, location: Location, pose: Pose, stamp_s: float) -> Doubt | None:
     """For a robot that has been believed so far. None if it could have driven to this pose."""
-    if location.stamp_s is None or _may_be_carried(context):
+    if location.stamp_s is None or may_be_carried(context):
         return None
     gap_s = stamp_s - location.stamp_s if stamp_s >= location.stamp_s else math.inf
     pace = FASTEST_PACE if location.goals_since else 1.0  # with no goal, it rolls on or is pushed
@@ -44,13 +44,13 @@ def is_dispelled(context: DispatchContext, location: Location, doubt: Doubt, pos
     if was_moved or doubt.claim is None:
         doubt.steady_s = context.now_s
     doubt.claim, doubt.is_unlocalised = pose, False
-    if was_moved and _may_be_carried(context):
+    if was_moved and may_be_carried(context):
         return True
     is_steady = context.has_passed(doubt.steady_s + STEADY_S)
     return is_steady and _fits(context.costs, location, pose, doubt.gap_s, doubt.slack_m)
 
 
-def _may_be_carried(context: DispatchContext) -> bool:
+def may_be_carried(context: DispatchContext) -> bool:
     return context.overrides.paused or context.now_s < context.resumed_s + RELOCALISES_WITHIN_S
 
 

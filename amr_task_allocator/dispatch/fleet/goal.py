@@ -62,6 +62,7 @@ class Navigator:
     """Owned by Navigation."""
 
     state: NavigationState = NAVIGATION_STATES.initial
+    idle_since_s: float = math.inf  # finite while IDLE
     goal: Goal | None = None  # while SENT, ACTIVE or CONFIRMING
     cancel: Cancel | None = None  # while YIELDING, CANCELLING or UNRESPONSIVE
     replaced_spot: Spot | None = None  # of a replaced goal, until the new one is accepted

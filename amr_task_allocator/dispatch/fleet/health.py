@@ -10,6 +10,7 @@ from amr_task_allocator.dispatch.fleet.blame import Blame
 from amr_task_allocator.dispatch.fleet.condition import HEALTH_STATES, HealthState
 from amr_task_allocator.dispatch.fleet.faults import fault_of
 from amr_task_allocator.dispatch.fleet.localisation import Localisation
+from amr_task_allocator.dispatch.fleet.location import PUSHED_WAITS_S
 from amr_task_allocator.dispatch.fleet.navigation import Navigation
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.reasons import NO_REASON, Code, Reason
@@ -42,6 +43,8 @@ class Health:
         elif location.doubt is not None and (robot.navigator.goal or location.at):
             self._halt(robot)
         self.navigation.watch(robot)
+        if location.pushed_s == context.now_s:
+            self._wait_for_person(robot)
         if condition.backoff_until_s is not None and context.has_passed(condition.backoff_until_s):
             condition.backoff_until_s = None
             context.agenda.request_round()
@@ -49,6 +52,14 @@ class Health:
         is_resting = condition.backoff_until_s is not None
         if fault or is_resting or condition.health is not HealthState.OK or (load and load.state is TaskState.STRANDED):
             self._update(robot, fault, is_resting)
+
+    def _wait_for_person(self, robot: Robot) -> None:
+        context, condition = self._context, robot.condition
+        if condition.backoff_until_s is None:
+            context.inform(f"{robot.name} has been moved; it waits until it has stood for {PUSHED_WAITS_S:g} s")
+        condition.backoff_until_s = max(condition.backoff_until_s or 0.0, context.now_s + PUSHED_WAITS_S)
+        robot.navigator.end_backing_off()
+        self._tasks.unassign_queue(robot, Reason(Code.ROBOT_MOVED, "it has been moved"))
 
     def _halt(self, robot: Robot) -> None:
         self._localisation.settle(robot, None)

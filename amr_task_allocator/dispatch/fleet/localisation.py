@@ -6,15 +6,18 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
+from amr_task_allocator.dispatch.assignment.mission import StandingOrder
 from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.events import PosesSeen
-from amr_task_allocator.dispatch.fleet.doubts import doubt_about, is_dispelled, new_doubt
-from amr_task_allocator.dispatch.fleet.location import PRESENCE_STATES, Doubt, Location, Presence
+from amr_task_allocator.dispatch.fleet.doubts import doubt_about, is_dispelled, may_be_carried, new_doubt
+from amr_task_allocator.dispatch.fleet.location import PRESENCE_STATES, PUSHED_WAITS_S, Doubt, Location, Presence
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.site.model import Pose, Spot
 
 PROGRESS_M = 0.35  # more than Nav2's recovery backs up
 DRIFT_M = 0.25  # localisation may shift a standing robot by this much
+PUSH_M = 0.5
+ROLLS_FOR_S = 2.0  # after its goal has ended
 SPEED_SAMPLE_S = 0.24
 TURNING_RADPS = 0.3
 LATEST_S = 30.0  # a pose that seems older than this is stamped by another clock than ours
@@ -80,6 +83,8 @@ class Localisation:
             turned_rad = abs(math.remainder(pose.yaw - location.pose.yaw, math.tau))
             location.is_turning = turned_rad > TURNING_RADPS * (stamp_s - location.stamp_s)
         if pose != location.pose:
+            if goal is None:
+                self._watch_rest(robot, pose, stamp_s)
             self.place(robot, pose)
         location.measured_s, location.stamp_s = context.now_s, stamp_s
         location.last_bound_for, location.is_presumed_there = None if goal is None else goal.spot, False
@@ -90,6 +95,22 @@ class Localisation:
             location.goals_since.extend(robot.spots_aimed_at())
         if context.has_right_of_way:
             self._measure_speed(location, pose)
+
+    def _watch_rest(self, robot: Robot, pose: Pose, stamp_s: float | None) -> None:
+        """Notice a robot that is moved by hand. In a pause or under `hold`, it waits for an order anyway."""
+        context, location = self._context, robot.location
+        late_s = 0.0 if stamp_s is None else context.clock.stamp_s - stamp_s
+        measured_s = context.now_s - (late_s if 0 < late_s < LATEST_S else 0.0)
+        is_watched = robot.mission.order is not StandingOrder.HOLD and not may_be_carried(context)
+        if location.rest_pose is None or measured_s < robot.navigator.idle_since_s + ROLLS_FOR_S or not is_watched:
+            location.rest_pose = pose
+            return
+        is_being_pushed = context.now_s < location.pushed_s + PUSHED_WAITS_S
+        if pose.distance_m(location.rest_pose) > (DRIFT_M if is_being_pushed else PUSH_M) or self._leaves(
+            location, pose
+        ):
+            location.rest_pose, location.pushed_s = pose, context.now_s
+            context.agenda.mark(robot)
 
     def _measure_speed(self, location: Location, pose: Pose) -> None:
         """Along the heading, because the localiser's corrections are mostly across it."""
@@ -126,9 +147,14 @@ class Localisation:
                 context.agenda.request_round()
             location.last_progress_pose, location.moved_s, location.is_stalled = pose, context.now_s, False
             location.progress_count += 1
-        if location.at and pose.distance_m(location.at.pose) > context.settings.arrival_tolerance_m + DRIFT_M:
+        if location.at and self._leaves(location, pose):
             location.at = None
             robot.mission.interrupt_handover(was_displaced=True)
+
+    def _leaves(self, location: Location, pose: Pose) -> bool:
+        """Whether this pose takes the robot off the spot on which it rests."""
+        reach_m = self._context.settings.arrival_tolerance_m + DRIFT_M
+        return location.at is not None and pose.distance_m(location.at.pose) > reach_m
 
     def begin_doubt(self, robot: Robot, gap_s: float) -> Doubt:
         self._set_doubt(robot, doubt := new_doubt(self._context.costs, robot.location, gap_s))
@@ -136,7 +162,7 @@ class Localisation:
 
     def _set_doubt(self, robot: Robot, doubt: Doubt | None) -> None:
         context, lost = self._context, self._context.overrides.lost_robots
-        robot.location.doubt = doubt
+        robot.location.doubt, robot.location.rest_pose = doubt, None
         context.override(lost_robots=lost - {robot.name} if doubt is None else lost | {robot.name})
         if doubt is None:
             robot.location.stamp_s = None
@@ -187,11 +213,14 @@ class Localisation:
 
     def settle(self, robot: Robot, spot: Spot | None) -> None:
         """The robot rests on this spot. With None, it can no longer be taken to rest on any."""
-        robot.location.at = spot
+        robot.location.at, robot.location.rest_pose = spot, robot.location.pose
         self._context.agenda.mark(robot)
         if spot is not None:
             robot.location.occupied_spots = (spot,)
             self._context.store_pose(robot)
+
+    def note_stop(self, robot: Robot) -> None:
+        robot.location.rest_pose = robot.location.pose
 
     def set_stalled(self, robot: Robot, is_stalled: bool) -> None:
         robot.location.is_stalled = is_stalled

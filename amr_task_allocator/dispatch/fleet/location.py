@@ -10,6 +10,8 @@ from enum import Enum, auto
 from amr_task_allocator.dispatch.state_machine import StateMachine
 from amr_task_allocator.site.model import Pose, Spot
 
+PUSHED_WAITS_S = 10.0  # for the person who moved a robot to step away
+
 
 class Presence(Enum):
     UNSEEN = auto()
@@ -65,6 +67,8 @@ class Location:
     last_bound_for: Spot | None = None  # a robot that falls silent may have driven on to this
     is_presumed_there: bool = False  # because another robot has since failed to get there
 
+    rest_pose: Pose | None = None  # where it stands while it has no goal
+    pushed_s: float = -math.inf  # when it last left that place by no goal of ours
     last_progress_pose: Pose | None = None
     moved_s: float = 0.0  # when it last made progress, or set off
     progress_count: int = 0

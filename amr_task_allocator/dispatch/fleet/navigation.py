@@ -29,7 +29,8 @@ NEAR_M = 2.5  # a robot that lingers this close to a station is trying to get on
 FAIR_TRY_S = 5.0
 APPROACH_M = 4.0  # Nav2 first sees what stands on its goal from about 3 m
 IN_TOLERANCE_M = 1.2  # from this close, a navigator may report success again without moving
-_SENT, _ACTIVE = NavigationState.SENT, NavigationState.ACTIVE  # reading an enum's member is slow
+# Reading an enum's member is slow.
+_IDLE, _SENT, _ACTIVE = NavigationState.IDLE, NavigationState.SENT, NavigationState.ACTIVE
 
 
 class Outcomes(Protocol):
@@ -48,6 +49,7 @@ class Navigation:
 
     def _move(self, robot: Robot, state: NavigationState) -> None:
         robot.navigator.state = NAVIGATION_STATES.move(robot.navigator.state, state)
+        robot.navigator.idle_since_s = self._context.now_s if state is _IDLE else math.inf
         self._context.agenda.mark(robot)
 
     def send(self, robot: Robot, spot: Spot) -> None:
@@ -134,6 +136,7 @@ class Navigation:
             if not robot.is_online:
                 self._context.agenda.request_round()
             self._move(robot, NavigationState.IDLE)
+            self._localisation.note_stop(robot)
             robot.navigator.cancel = robot.navigator.replaced_spot = robot.navigator.abandoned_spot = None
 
     def wake_s(self, robot: Robot) -> float:

@@ -49,7 +49,8 @@ class Robot:
 
     @property
     def can_drive(self) -> bool:
-        return self.condition.backoff_until_s is None and self.is_online
+        """It is free to drive for its work."""
+        return self.condition.backoff_until_s is None and self.mission.order is None and self.is_online
 
     @property
     def makes_room(self) -> bool:
@@ -57,8 +58,8 @@ class Robot:
         condition = self.condition
         if condition.backoff_until_s is None or self.navigator.backs_off_from is None:
             return False
-        is_handing_over = any(map(self.is_handing_over_at, self.location.occupied_spots))
-        return condition.last_failure.code is Code.ROBOT_FAULT and not is_handing_over
+        is_askew = condition.last_failure.code is Code.ROBOT_FAULT
+        return is_askew and self.mission.order is None and not self.is_handing_over
 
     @property
     def is_fit(self) -> bool:
@@ -110,6 +111,10 @@ class Robot:
     def spots_held(self) -> tuple[Spot, ...]:
         """Those that no other robot may be sent to."""
         return *self.location.occupied_spots, *self.spots_aimed_at()
+
+    @property
+    def is_handing_over(self) -> bool:
+        return self.mission.handover is not None or any(map(self.is_handing_over_at, self.location.occupied_spots))
 
     def is_handing_over_at(self, station: Spot) -> bool:
         """Loading or unloading began here. If a restart or a silence broke it off, the bag may be half across."""

@@ -25,6 +25,7 @@ class Request:
     since_s: float
     is_admitted: bool = False
     hold: Spot | None = None
+    blocker: str = ""  # the robot that has stood in its way for too long
     is_held: bool = False  # on its hold, or else just where it is
 
     @property
@@ -83,17 +84,17 @@ class Crossings:
         route = field.route_from(pose.x, pose.y) if field else self._costs.floor.route(pose, goal.pose)
         return None if route is None else self._layout.first_crossing(route)
 
-    def longest_stood_s(self, crossing: Crossing) -> float:
-        """The longest that any robot has stood in the way of the crossing; negative if none does."""
-        longest_s = -1.0
+    def longest_stood(self, crossing: Crossing) -> tuple[float, str]:
+        """Of the robots that stand in the way of the crossing, the longest time, and that robot. Negative if none."""
+        longest = -1.0, ""
         if self._standing:
             places = np.array([pose[:2] for pose, _ in self._standing.values()])
             is_in_the_way = crossing.distances_m(places).min(axis=0) < self._layout.passing_m
-            for (pose, since_s), is_near in zip(self._standing.values(), is_in_the_way, strict=True):
+            for (robot, (pose, since_s)), is_near in zip(self._standing.items(), is_in_the_way, strict=True):
                 cell = self._costs.floor.locate(pose.x, pose.y) if is_near else None
                 if cell is not None and self._layout.numbers[cell]:
-                    longest_s = max(longest_s, self._now_s - since_s, 0.0)
-        return longest_s
+                    longest = max(longest, (max(self._now_s - since_s, 0.0), robot))
+        return longest
 
     def _next_crossing(self, robot: str, pose: Pose, goal: Spot) -> Crossing | None:
         """Worked out again only when the robot has moved on a little."""

@@ -14,6 +14,7 @@ from amr_task_allocator.site.passages.model import Crossing, Passage, layout_of
 
 BATCH_S = 10.0  # a robot may pass ahead of those who asked up to this long before it, plus two crossings
 OBSTACLE_S = 20.0  # one that has stood inside for this long is no longer expected to leave
+ALARM_S = 10.0
 
 _IsFree = Callable[[Spot, str], bool]
 
@@ -49,6 +50,14 @@ class Gates:
             self._admit(passage, is_free)
         return {robot: request.hold for robot, request in requests.items() if request.is_held}
 
+    def blocked(self) -> list[tuple[str, str, list[str]]]:
+        """Each passage that a standing robot closes, with that robot and those that wait for it."""
+        waiting: dict[tuple[str, str], list[str]] = {}
+        for request in self._crossings.requests.values():
+            if request.blocker:
+                waiting.setdefault((request.crossing.passage.name, request.blocker), []).append(request.robot)
+        return [(passage, blocker, robots) for (passage, blocker), robots in waiting.items()]
+
     def status(self) -> tuple[PassageStatus, ...]:
         def robots(passage: Passage, is_admitted: bool) -> tuple[str, ...]:
             return tuple(one.robot for one in self._crossings.queue_at(passage) if one.is_admitted == is_admitted)
@@ -63,8 +72,9 @@ class Gates:
         waiting: list[Request] = []
         for request in self._crossings.queue_at(passage):
             crossing, pose = request.crossing, request.pose
-            stood_s = self._crossings.longest_stood_s(crossing)
+            stood_s, standing = self._crossings.longest_stood(crossing)
             is_blocked = _is_blocked(request, stood_s)
+            request.blocker = standing if is_blocked and stood_s >= ALARM_S and not crossing.has_way_round else ""
             request.is_admitted = not (is_blocked or self._clashes(crossing, moving) or self._starves(request, waiting))
             if request.is_admitted:
                 request.hold, request.is_held = None, False
@@ -105,7 +115,9 @@ class Gates:
                 choices.append(request.hold if request.hold and request.hold in free else best)
         for spot in sorted(choices, key=lambda spot: (spot != request.hold, pose.distance_m(spot.pose))):
             way_out = self._crossings.crossing(pose, spot) if entry is None else None
-            if way_out is None or not (self._crossings.longest_stood_s(way_out) >= 0 or self._clashes(way_out, moving)):
+            if way_out is None or not (
+                self._crossings.longest_stood(way_out)[0] >= 0 or self._clashes(way_out, moving)
+            ):
                 return spot, way_out
         for spot in self._costs.site.spots.values():
             is_here = pose.distance_m(spot.pose) < self._layout.passing_m / 2

@@ -73,7 +73,7 @@ class Reservations:
         is_leaving = location.occupied_spots and context.exclusive_spots
         if goal is None or location.cell is None or is_leaving or robot.navigator.backs_off_from:
             return False
-        if goal.spot is not station:
+        if goal.spot is not station or not station.is_station:
             return station is None and goal.spot is robot.home
         for rival in self._claimants.get(goal.spot.name, ()):
             # A robot with work there always goes before those that only wait for bags.
@@ -107,6 +107,8 @@ class Reservations:
         for robot in robots:
             if (station := self._claim[robot]) is None or robot.makes_room:
                 to_park.append(robot)
+            elif not station.is_station:  # an operator has sent it there
+                bound[robot] = self.reserve(station, robot) if self.is_free(station, robot) else None
             elif robot.navigator.backs_off_from and (spot := self._back_off(robot, station)):
                 bound[robot] = spot
             elif self._context.exclusive_spots:
@@ -121,6 +123,8 @@ class Reservations:
 
     def _station_wanted(self, robot: Robot) -> Spot | None:
         mission, charger = robot.mission, robot.energy.charger
+        if mission.order is not None:
+            return mission.ordered_to
         station = mission.target_station or mission.probe or charger
         if station is None and mission.staging_counter is not None:
             station = self._context.site.spots[mission.staging_counter]
@@ -163,7 +167,7 @@ class Reservations:
         if robot.location.is_stalled or waits.gated_until_s > now_s:
             turn_s += OUT_OF_TURN_S
         if robot.mission.target_station is None or (task := robot.work.next_bag) is None:
-            return turn_s if robot.mission.probe is station else turn_s + 2 * OUT_OF_TURN_S
+            return turn_s if station in (robot.mission.probe, robot.mission.ordered_to) else turn_s + 2 * OUT_OF_TURN_S
         return turn_s - min(self._tasks.requests[task.id].lead_s, MOST_URGENCY_CREDIT_S)
 
     def _waiting_spot(self, robot: Robot, station: Spot) -> Spot | None:

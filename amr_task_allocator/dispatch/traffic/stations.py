@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from amr_task_allocator.dispatch.agenda import in_order
-from amr_task_allocator.dispatch.assignment.mission import HandoverState
+from amr_task_allocator.dispatch.assignment.mission import HandoverState, StandingOrder
 from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.fleet.condition import HealthState
@@ -61,7 +61,8 @@ class Stations:
     def _find_blockers(self) -> None:
         for robot in self._context.agenda.due:
             is_overdue = robot.mission.handover_state is HandoverState.OVERDUE
-            if is_overdue or robot.condition.health is HealthState.FAULTED or robot.traffic.is_jammed:
+            is_held = robot.mission.order is StandingOrder.HOLD
+            if is_overdue or is_held or robot.condition.health is HealthState.FAULTED or robot.traffic.is_jammed:
                 self._held_up.add(robot)
             else:
                 self._held_up.discard(robot)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from amr_task_allocator.dispatch.agenda import in_order
+from amr_task_allocator.dispatch.assignment.mission import StandingOrder
 from amr_task_allocator.dispatch.assignment.missions import Missions
 from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.context import DispatchContext
@@ -16,6 +17,7 @@ from amr_task_allocator.dispatch.traffic.right_of_way import RightOfWay
 from amr_task_allocator.site.model import Spot
 
 GATED_FOR_S = 3.0  # a robot held at a passage lets others have its station for this long
+_HOLD = StandingOrder.HOLD
 
 
 class Traffic:
@@ -73,7 +75,7 @@ class Traffic:
         agenda, robots = self._context.agenda, []
         for robot in agenda.each_due():
             if _may_be_sent(robot):
-                station = self._missions.update(robot) if robot.condition.backoff_until_s is None else None
+                station = self._missions.update(robot) if robot.can_drive else None
                 if station is not None and robot.location.at is station:
                     self._handovers.begin(robot, station)
                 else:
@@ -107,4 +109,5 @@ class Traffic:
 
 def _may_be_sent(robot: Robot) -> bool:
     is_ready = robot.condition.backoff_until_s is None or robot.makes_room
-    return is_ready and robot.mission.handover is None and robot.is_online
+    mission = robot.mission
+    return is_ready and mission.handover is None and mission.order is not _HOLD and robot.is_online

@@ -11,9 +11,11 @@ from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.policies.catalogue import POLICY_NAMES
 from amr_task_allocator.sim.faults.hall import LAYOUTS, Hall, hall
 from amr_task_allocator.site.bag import Arrival, Bag
+from amr_task_allocator.site.model import Site
 
 FAULTS_END_S = 90.0
 OUTAGE_S = 50.0
+PROGRESS_ALARM_S = 20.0
 
 
 class RobotFault(Enum):
@@ -77,6 +79,7 @@ def scenario_for(seed: int) -> Scenario:
         max_backoff_s=8,
         handover_timeout_s=8,
         right_of_way=rng.random() < 0.5,
+        progress_alarm_s=PROGRESS_ALARM_S,
     )
     arrivals = _arrivals(rng, place)
 
@@ -92,6 +95,7 @@ def scenario_for(seed: int) -> Scenario:
         from_s, fault = rng.uniform(0, FAULTS_END_S - OUTAGE_S), rng.choice((RobotFault.CUT_OFF, RobotFault.BABBLES))
         spells += [Spell(robot, fault, from_s, from_s + OUTAGE_S) for robot in place.site.robots]
     happenings = [(when_s(), _happening(rng, place, settings, arrivals)) for _ in range(rng.choice((0, 3, 20)))]
+    happenings += _robot_orders(seed, place.site)
     jumps = [(when_s(), rng.choice((-0.003, -0.5, -60.0, -1000.0, 100.0, 2e4))) for _ in range(rng.choice((0, 0, 3)))]
     return Scenario(
         hall=place,
@@ -108,6 +112,19 @@ def scenario_for(seed: int) -> Scenario:
         start_battery=rng.uniform(0.25, 1.0),
         uses_real_journal=rng.random() < 0.04,
     )
+
+
+def _robot_orders(seed: int, site: Site) -> list[tuple[float, ev.Event]]:
+    rng, orders = random.Random(f"orders {seed}"), list[tuple[float, ev.Event]]()
+    for _ in range(rng.choice((0, 0, 2, 10))):
+        robot = rng.choice(list(site.robots))
+        choices = [
+            *(ev.OperatorCommand(ev.OperatorAction(verb), robot) for verb in ("hold", "release", "charge", "withdraw")),
+            ev.OperatorCommand(ev.OperatorAction.SEND, robot, spot=rng.choice(list(site.spots))),
+            ev.OperatorCommand(rng.choice((ev.OperatorAction.EVACUATE, ev.OperatorAction.RESUME))),
+        ]
+        orders.append((rng.uniform(0, FAULTS_END_S - 5), rng.choice(choices)))
+    return orders
 
 
 def _arrivals(rng: random.Random, place: Hall) -> list[Arrival]:

@@ -23,6 +23,7 @@ from amr_task_allocator.sim.faults.checks import (
     unexplained_bags,
 )
 from amr_task_allocator.sim.faults.network import LONGEST_DELAY_S, Network
+from amr_task_allocator.sim.faults.operators import SilenceCheck, check_orders
 from amr_task_allocator.sim.faults.robots import Robots
 from amr_task_allocator.sim.faults.scenario import FAULTS_END_S, scenario_for
 from amr_task_allocator.sim.faults.store import Store
@@ -74,7 +75,7 @@ class _Trial:
         self._promised: set[str] = set()
         self._delivered: set[str] = set()
         self._unexplained_s: dict[str, float] = {}  # since when
-        self._doubts = DoubtCheck()
+        self._doubts, self._silence = DoubtCheck(), SilenceCheck()
         self._dispatcher: Dispatcher | None = None
         self._clock_offset_s = self._restart_s = self.now_s = 0.0
         self._is_mended = False
@@ -126,6 +127,7 @@ class _Trial:
             self._is_mended, place = True, self._scenario.hall
             events += [ev.OperatorCommand(ev.OperatorAction.RESUME), ev.FloorChanged(place.costs)]
             events += [ev.OperatorCommand(ev.OperatorAction.RESTORE, robot) for robot in place.site.robots]
+            events += [ev.OperatorCommand(ev.OperatorAction.RELEASE, robot) for robot in place.site.robots]
             events += [ev.OperatorCommand(ev.OperatorAction.OPEN, station) for station in place.costs.fields]
         if self.now_s >= FAULTS_END_S:
             events += [
@@ -155,6 +157,8 @@ class _Trial:
         snapshot, site = dispatcher.snapshot(), self._scenario.hall.site
         check_bags(snapshot, self.store.tasks, self._promised)
         check_spots(self._robots, self.now_s - dispatcher.settings.goal_response_timeout_s + CLOCK_SLACK_S)
+        check_orders(step, self.store.switches, snapshot)
+        self._silence.check(self.now_s, snapshot, is_calm=self.now_s >= CALM_FROM_S)
         self._doubts.check(self.now_s, events, step, snapshot, self._robots.misplaced)
         for command in step.commands:
             if isinstance(command, GoTo):
@@ -198,7 +202,7 @@ class _Trial:
     def _crash(self) -> None:
         self._dispatcher, self._restart_s = None, self.now_s + self._rng.choice((0.0, 2.0, 12.0))
         self._robots.lose_sender()
-        self._unexplained_s, self._doubts = {}, DoubtCheck()
+        self._unexplained_s, self._doubts, self._silence = {}, DoubtCheck(), SilenceCheck()
         self.tally["crashes"] += 1
         if self._trace is not None:
             self._trace(f"{self.now_s:7.2f} CRASH")

@@ -90,7 +90,8 @@ class Section:
                     return path
             except (OSError, RuntimeError):
                 break
-        self.problem(key, f"{quoted(key)} names {quoted(name, 200)}, but there is no such file from {folder}")
+        where = f"there is no such file from {folder.resolve()}"
+        self.problem(key, f"{quoted(key)} names {quoted(name, 200)}, but {where}")
         return None
 
     def point(self, key: str) -> tuple[float, float] | None:

@@ -10,12 +10,14 @@ import pytest
 from amr_task_allocator.dispatch import dispatcher, recovery
 from amr_task_allocator.dispatch.assignment import missions
 from amr_task_allocator.dispatch.bags import screening
+from amr_task_allocator.dispatch.bags.delays import Delays
 from amr_task_allocator.dispatch.bags.intake import Intake
 from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.bags.unserved import Unserved
 from amr_task_allocator.dispatch.fleet.health import Health
 from amr_task_allocator.dispatch.fleet.localisation import Localisation
 from amr_task_allocator.dispatch.fleet.navigation import Navigation
+from amr_task_allocator.dispatch.fleet.orders import RobotOrders
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.traffic.reservations import Reservations
 from amr_task_allocator.sim.faults.trial import run_seed
@@ -126,6 +128,14 @@ def lets_bags_wait_in_silence(patch):
     patch.setattr(Unserved, "review", lambda self: None)
 
 
+def watches_no_bag(patch):
+    patch.setattr(Delays, "overdue", lambda self: ())
+
+
+def ignores_holds(patch):
+    patch.setattr(RobotOrders, "review", lambda self: None)
+
+
 def believes_every_pose(patch):
     patch.setattr(
         Localisation, "_believes", lambda self, robot, *_: not robot.location.doubt or self._set_doubt(robot, None)
@@ -151,6 +161,8 @@ def believes_every_pose(patch):
         (abandons_an_interrupted_hand_over, "drives off"),
         (overlooks_a_robot_that_never_reported, "stands"),
         (lets_bags_wait_in_silence, "does not say why"),
+        (watches_no_bag, "no alarm says so"),
+        (ignores_holds, "is held, but"),
         (believes_every_pose, "a lost robot"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
