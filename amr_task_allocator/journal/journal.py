@@ -6,8 +6,8 @@ import math
 import os
 import sqlite3
 from collections import deque
-from collections.abc import Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from amr_task_allocator.dispatch.tasks import TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal import database, resuming, rows
 from amr_task_allocator.journal.database import JournalFailed
+from amr_task_allocator.journal.live_grids import LiveGrid, get_live_grids, put_live_grids
 from amr_task_allocator.journal.lock import WriterLock
 from amr_task_allocator.journal.rescue import rescue
 from amr_task_allocator.journal.run_record import RunRecord
@@ -77,6 +78,15 @@ class Journal:
         with database.reading(self.path):
             return resuming.fitted_to(self._site, rows.get_state(self._connection))
 
+    def load_grids(self) -> dict[str, LiveGrid]:
+        with database.reading(self.path):
+            return get_live_grids(self._connection)
+
+    def store_grids(self, grids: Mapping[str, LiveGrid]) -> None:
+        """They replace all that were stored, and are on disk when this returns."""
+        with self._transaction() as connection:
+            put_live_grids(connection, grids)
+
     def write(self, step: Step, time_s: float | None = None) -> None:
         """The step is on disk when this returns. After JournalFailed none of it is.
 
@@ -124,15 +134,19 @@ class Journal:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _store(self, changes: Changes, events: list[TaskChanged]) -> None:
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
         if not self._lock.holds(self._real_path):
             outcome = rescue(self._connection, self._real_path)
             self._is_open = False
             self._connection.close()
             self._lock.release()
             raise JournalFailed(f"{self.path}: the journal was deleted or moved while in use; {outcome}")
-        connection = self._connection
-        with database.writing(self.path), database.transaction(connection):
+        with database.writing(self.path), database.transaction(self._connection):
+            yield self._connection
+
+    def _store(self, changes: Changes, events: list[TaskChanged]) -> None:
+        with self._transaction() as connection:
             if forgotten := [(rows.to_column(task_id),) for task_id in changes.forgotten]:
                 connection.executemany("DELETE FROM tasks WHERE id = ?", forgotten)
                 connection.executemany("DELETE FROM events WHERE id = ?", forgotten)

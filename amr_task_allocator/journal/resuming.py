@@ -12,6 +12,7 @@ from amr_task_allocator.dispatch.saved import SavedState
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, Task, TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal import database, rows
+from amr_task_allocator.journal.live_grids import get_live_grids
 from amr_task_allocator.site.model import Site
 from amr_task_allocator.text import quoted
 
@@ -41,6 +42,7 @@ def check_contents(path: Path, site: Site) -> bool:
             raise database.damaged(path, verdict)
         if rows.get_record(connection, "writer") != "node":
             raise InputError(f"{path}: this is the record of a simulated run; give the node a journal of its own")
+        get_live_grids(connection)
         tasks = rows.get_state(connection).tasks
     if lost := _lost_from(site, tasks):
         raise InputError(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -17,12 +17,14 @@ from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.snapshot import Alarm, Snapshot
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal.journal import Journal
+from amr_task_allocator.journal.live_grids import LiveGrid
 from amr_task_allocator.journal.location import default_path
 from amr_task_allocator.protocol.intake import CheckIn
 from amr_task_allocator.resources import share_path
+from amr_task_allocator.ros.node.claim import FleetClaim
 from amr_task_allocator.ros.node.driver import Driver
 from amr_task_allocator.ros.node.inputs import Inputs
-from amr_task_allocator.ros.node.live_floor import LiveFloor
+from amr_task_allocator.ros.node.live_floor import LiveFloor, costs_with, live_grids_of
 from amr_task_allocator.ros.node.parameters.declaration import Parameters
 from amr_task_allocator.ros.node.parameters.files import split_parameter_files
 from amr_task_allocator.ros.node.parameters.table import NO_JOURNAL, settings_from
@@ -45,15 +47,26 @@ _RIVAL = "another allocator is running in this namespace; stop one, or bags will
 
 
 class Allocator:
-    def __init__(self, node: PollingNode, parameters: Parameters, site: Site, journal: Journal | None, log: Log):
+    def __init__(
+        self,
+        node: PollingNode,
+        parameters: Parameters,
+        site: Site,
+        journal: Journal | None,
+        log: Log,
+        claim: FleetClaim | None = None,
+    ):
         self._node, self._parameters, self._journal, self._log = node, parameters, journal, log
-        costs = CostTable(site)
+        self._claim = claim
+        costs = self._costs_of(site, {} if journal is None else journal.load_grids())
         saved = None if journal is None else journal.load()
         if saved is not None and saved.tasks:
             _wait_for_clock(node, log)
         self.dispatcher = Dispatcher(
             costs, settings_from(parameters.values), saved, longest_step_s=LONGEST_STEP_S, survives_policy_errors=True
         )
+        if journal is not None:
+            journal.store_grids(live_grids_of(costs))
         self._own_alarms: dict[Code, Alarm] = {}
         self._floor = LiveFloor(node, costs, parameters["map_topic"], parameters["keepout_topic"], log.complain)
         self._driver = Driver(node, self.dispatcher, journal, log)
@@ -66,6 +79,10 @@ class Allocator:
         parameters.on_change = self._apply_parameters
         self._apply_parameters()
 
+    def _costs_of(self, site: Site, grids: Mapping[str, LiveGrid]) -> CostTable:
+        followed = {name: grid for name, grid in grids.items() if self._parameters[f"{name}_topic"]}
+        return costs_with(site, followed, self._log.warn)
+
     def _apply_parameters(self) -> None:
         settings = settings_from(self._parameters.values)
         self._check_in.max_rate_hz = self._parameters["max_task_rate_hz"]
@@ -74,7 +91,11 @@ class Allocator:
         self._driver.tick(*[SettingsChanged(settings)] * (settings != self.dispatcher.settings))
 
     def _tick(self) -> None:
+        if self._claim is not None:
+            self._claim.check()
         costs = self._floor.poll()
+        if costs is not None and self._journal is not None:
+            self._journal.store_grids(live_grids_of(costs))
         self._driver.tick(*([] if costs is None else [FloorChanged(costs)]))
         now_s, wall_s, period_s = self._node.now_s(), time.monotonic(), self._parameters["state_period_s"]
         self._review_own_alarms(now_s)
@@ -86,8 +107,7 @@ class Allocator:
     def _review_own_alarms(self, now_s: float) -> None:
         """Those about the node, which the dispatcher cannot see."""
         texts = {Code.CLOCK_STOPPED: "the simulated clock has not started"} if now_s == 0 else {}
-        # The journal's lock cannot see a node that has another journal, or runs on another computer.
-        if self._node.count_publishers(topics.STATE) > 1:
+        if self._node.count_publishers(topics.STATE) > 1:  # release 0.1.0 heeds no claim
             self._log.complain(_RIVAL)
             texts[Code.RIVAL_ALLOCATOR] = _RIVAL
         before = self._own_alarms
@@ -106,6 +126,7 @@ def serve(ros_arguments: Sequence[str]) -> dict[str, Any]:
         with ros_errors_as_input("--ros-args"):
             node = PollingNode(topics.NODE_NAME, context=context)
         resources.callback(node.destroy_node)
+        claim = resources.enter_context(closing(FleetClaim(node)))
         log = Log(node.get_logger())
         parameters = Parameters(node, files, log.warn)
         site = _load_site(parameters, log)
@@ -113,7 +134,8 @@ def serve(ros_arguments: Sequence[str]) -> dict[str, Any]:
         if parameters["journal"] != NO_JOURNAL:
             path = parameters["journal"] or default_path(node.get_namespace())
             journal = resources.enter_context(Journal.open(path, site, {"policy": parameters["policy"]}))
-        allocator = Allocator(node, parameters, site, journal, log)
+        claim.acquire(site)
+        allocator = Allocator(node, parameters, site, journal, log, claim)
         log.info(
             f"Running {counted(len(site.robots), 'robot')} of {site.path} under {parameters['policy']}, with "
             + (f"the journal {journal.path}" if journal else "no journal: a restart forgets every bag")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 
 import numpy as np
@@ -14,10 +14,12 @@ from rclpy.node import Node
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.grid.floor import Floor
 from amr_task_allocator.grid.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
+from amr_task_allocator.journal.live_grids import LiveGrid, fingerprint
 from amr_task_allocator.limits import MAX_FIELD_CELLS, MAX_MAP_CELLS
 from amr_task_allocator.ros.transport import cdr, topics
 from amr_task_allocator.ros.transport.polling import Mailbox
 from amr_task_allocator.site.costs import CostTable
+from amr_task_allocator.site.model import Site
 from amr_task_allocator.site.passages.model import layout_of
 from amr_task_allocator.text import quoted
 
@@ -35,7 +37,7 @@ class LiveFloor:
         self._map = _mailbox(node, "map_topic", map_topic)
         self._keepout = _mailbox(node, "keepout_topic", keepout_topic)
         self._frames = {"", "map", *(robot.links.map_frame.lstrip("/") for robot in costs.site.robots.values())}
-        self._most_cells = min(MAX_MAP_CELLS, MAX_FIELD_CELLS // max(len(costs.fields), 1))
+        self._most_cells = _most_cells(costs.site)
         self._building: Future[tuple[CostTable, list[str]]] | None = None
 
     def poll(self) -> CostTable | None:
@@ -84,6 +86,42 @@ class LiveFloor:
             return None
         warnings.extend(f"{mailbox.topic}: {warning}" for warning in new.warnings)
         return new
+
+
+def live_grids_of(costs: CostTable) -> dict[str, LiveGrid]:
+    """The floor's grids that are not the site's own."""
+    own = _grids(costs.site.floor)
+    return {
+        name: LiveGrid(grid, fingerprint(own[name]))
+        for name, grid in _grids(costs.floor).items()
+        if grid is not None and grid is not own[name]
+    }
+
+
+def costs_with(site: Site, live: Mapping[str, LiveGrid], warn: Callable[[str], None]) -> CostTable:
+    """The site's costs under earlier live grids. A site's grid that was edited since is the newer, and wins."""
+    own, kept = site.floor, {}
+    for name, (grid, replaces) in live.items():
+        if replaces != fingerprint(_grids(own)[name]):
+            warn(f"Dropped the live {name}, because the site's own has changed")
+        elif grid.cells.size > _most_cells(site):
+            warn(f"Dropped the live {name}, because it is too large for this many stations")
+        else:
+            warn(f"Kept the last live {name} in place of the site's")
+            kept[name] = grid
+    if not kept:
+        return CostTable(site)
+    return CostTable(
+        site, Floor(kept.get("map", own.map), own.radius_m, own.allow_unknown, kept.get("keepout", own.keepout))
+    )
+
+
+def _grids(floor: Floor) -> dict[str, OccupancyMap | None]:
+    return {"map": floor.map, "keepout": floor.keepout}
+
+
+def _most_cells(site: Site) -> int:
+    return min(MAX_MAP_CELLS, MAX_FIELD_CELLS // max(sum(spot.is_station for spot in site.spots.values()), 1))
 
 
 def occupancy_from(grid: cdr.Grid, frames: set[str], most_cells: int = MAX_MAP_CELLS) -> OccupancyMap:

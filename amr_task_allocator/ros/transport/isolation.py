@@ -3,7 +3,7 @@
 import os
 import random
 import socket
-from collections.abc import Iterator, MutableMapping
+from collections.abc import Iterator, Mapping, MutableMapping
 from contextlib import contextmanager
 
 from amr_task_allocator.errors import JobFailed
@@ -53,6 +53,13 @@ def keep_to_this_machine(environment: MutableMapping[str, str]) -> None:
         environment["ROS_LOCALHOST_ONLY"] = "1"
     if environment.get("RMW_IMPLEMENTATION") == "rmw_zenoh_cpp":  # it ignores the discovery range
         environment["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
+
+
+def is_kept_to_this_machine(environment: Mapping[str, str]) -> bool:
+    """True only if nodes in this environment are sure to meet none from another computer."""
+    kept = dict(environment)
+    keep_to_this_machine(kept)
+    return kept == environment
 
 
 def is_quiet(domain_id: int) -> bool:

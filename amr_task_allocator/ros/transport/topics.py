@@ -16,6 +16,7 @@ STATE = "fleet/state"
 MARKERS = "fleet/markers"
 MAP = "fleet/map"
 DIAGNOSTICS = "/diagnostics"
+CLAIMS = "/fleet_claims"
 
 OPERATE = "fleet/operate"
 PAUSE = "fleet/pause"

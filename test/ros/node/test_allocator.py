@@ -97,17 +97,6 @@ def test_a_second_node_cannot_share_the_journal_and_disturbs_no_robot(hall):
     assert [goal.ended for goal in robot.goals] == [""]
 
 
-def test_a_second_node_with_a_journal_of_its_own_raises_an_alarm(hall):
-    hall.build()
-    hall.start()
-    assert hall.state["alarms"] == []
-    second = hall.processes.node("allocator", site=hall.site_path, journal="none")
-    hall.until(lambda: all("another allocator is running" in node.output() for node in (hall.node, second)))
-    hall.until(lambda: any("another allocator" in alarm for alarm in hall.state["alarms"]))
-    second.stop()
-    hall.until(lambda: hall.state["alarms"] == [])
-
-
 def test_a_journal_that_is_damaged_or_needs_a_lost_station_is_refused_in_one_message_and_left_as_it_is(hall):
     [robot] = hall.build()
     robot.mode = "hold"

@@ -180,18 +180,19 @@ def test_a_bag_cut_off_by_a_live_keepout_or_map_waits_visibly_and_goes_when_the_
     hall.until(lambda: [max(message.data) for message in maps] == [0, 100, 0])
 
 
-def test_a_latched_keepout_holds_its_bag_again_after_a_crash(hall):
+@pytest.mark.parametrize("topic", [topics.LIVE_KEEPOUT, topics.LIVE_MAP])
+def test_a_live_grid_holds_its_bag_through_a_crash_though_its_publisher_has_gone(hall, topic):
     [robot] = hall.build()
     robot.mode = "hold"
-    keepout = hall.probe.node.create_publisher(OccupancyGrid, topics.LIVE_KEEPOUT, topics.LATCHED)
-    keepout.publish(grid_with_wall(12))
     hall.start()
+    hall.publisher(topic, OccupancyGrid, topics.LATCHED).publish(grid_with_wall(12))
+    shows(hall, "Cut off: P2")
     hall.submit("beyond", port="P2")
-    shows(hall, "Cut off: P2", "waiting: ")
-    crash(hall)
-    shows(hall, "Cut off: P2", "waiting: ")
+    hall.kill()
+    hall.start()
+    assert (hall.state["cut_off_stations"], robot.goals) == (["P2"], [])
     robot.mode = "arrive"
-    keepout.publish(grid_with_wall())
+    hall.publisher(topic, OccupancyGrid, topics.LATCHED).publish(grid_with_wall())
     shows(hall, "1 delivered")
 
 
