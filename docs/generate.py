@@ -16,11 +16,13 @@ from amr_task_allocator.dispatch.state_machine import StateMachine
 from amr_task_allocator.dispatch.tasks import TASK_STATES
 
 MACHINES = (TASK_STATES, PRESENCE_STATES, NAVIGATION_STATES, HEALTH_STATES, HANDOVER_STATES, ENERGY_STATES)
+MOST_ARROWS = 3
 NOTE = "<!-- Written by generate.py. -->"
 STATES = """# Task and robot states
 
 The dispatcher checks every change of state against these tables. A robot has one state of each kind at a time.
-[Task events](interface.md#task-events) says where a bag is in each of its states.
+[Task events](interface.md#task-events) says where a bag is in each of its states. A dashed box stands for any of
+the states in it.
 """
 ALARMS = """# Alarm and reason codes
 
@@ -44,14 +46,14 @@ These occur only in a bag's task events.
 
 
 def diagram(machine: StateMachine[Any]) -> str:
-    """Changes with the same cause and end share one arrow, which keeps the picture readable."""
+    """Many changes with the same cause and end share one arrow, which keeps the picture readable."""
     sources = defaultdict(list)
     for (source, target), cause in machine.transitions.items():
         sources[cause, target.name.lower()].append(source.name.lower())
-    lines = [f"## {machine.name.capitalize()}", "", "```mermaid", "flowchart TD"]
+    lines = [f"## {machine.name.capitalize()}", "", "```mermaid", "flowchart TD", "classDef any fill:none,stroke-dasharray:4"]
     for number, ((cause, target), names) in enumerate(sources.items()):
-        if len(names) > 2:
-            lines.append(f'{" & ".join(names)}---n{number}(["{cause}"])-->{target}')
+        if len(names) > MOST_ARROWS:
+            lines.append(f'n{number}("{", ".join(names)}"):::any-.->|"{cause}"|{target}')
         else:
             lines.append(f'{" & ".join(names)}-->|"{cause}"|{target}')
     return "\n".join([*lines, f"start((start))-->{machine.initial.name.lower()}", "```", ""])
