@@ -22,6 +22,7 @@ _ORDERS = {
     OperatorAction.PAUSE: ("", "stop the fleet; bags are still accepted"),
     OperatorAction.EVACUATE: ("", "have every robot leave the stations and passages, and park"),
     OperatorAction.RESUME: ("", "end a pause or an evacuation"),
+    OperatorAction.RELOAD: ("", "take the site file's changes, or refuse them whole"),
 }
 
 

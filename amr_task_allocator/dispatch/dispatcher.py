@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import math
 from contextlib import AbstractContextManager, nullcontext
+from copy import copy
 
 from amr_task_allocator.dispatch import events as ev
 from amr_task_allocator.dispatch.alarms import Alarms
@@ -160,6 +161,12 @@ class Dispatcher:
     def snapshot(self) -> Snapshot:
         passages = self._traffic.gates.status() if self._traffic.gates else ()
         return describe(self._context, self._tasks, self._stations.cut_off, passages, self._alarms.raised())
+
+    def saved(self) -> SavedState:
+        """A copy of what a restart would keep, once there has been a step."""
+        poses = {robot.name: robot.location.pose for robot in self._context.fleet if robot.location.pose is not None}
+        tasks = sorted(map(copy, self._tasks.remembered()), key=lambda task: task.arrived_s)
+        return SavedState(tasks, poses, self._context.overrides)
 
     def workload(self) -> tuple[int, list[str]]:
         """How many robots have work, and the station of each that stands in a queue."""

@@ -144,6 +144,7 @@ class OperatorAction(str, Enum):
     SEND = "send"  # target: a robot; with a spot
     CHARGE = "charge"
     EVACUATE = "evacuate"
+    RELOAD = "reload"  # for the driver, which replaces the dispatcher
 
 
 class Resolution(str, Enum):

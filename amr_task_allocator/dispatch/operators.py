@@ -97,6 +97,8 @@ class Operators:
 
     def _about_fleet(self, action: OperatorAction) -> Answer:
         context = self._context
+        if action is OperatorAction.RELOAD:
+            return Answer(False, "there is no site file to reload")
         if action is OperatorAction.PAUSE:
             context.override(paused=True)
             return Answer(True, "the fleet is paused")

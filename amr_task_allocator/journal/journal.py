@@ -78,6 +78,11 @@ class Journal:
         with database.reading(self.path):
             return resuming.fitted_to(self._site, rows.get_state(self._connection))
 
+    def change_site(self, site: Site) -> None:
+        with self._transaction() as connection:
+            rows.put_site(connection, _run_on(site, rows.get_record(connection, "facts")))
+        self._site = site
+
     def load_grids(self) -> dict[str, LiveGrid]:
         with database.reading(self.path):
             return get_live_grids(self._connection)
@@ -181,8 +186,6 @@ def _prepare(connection: sqlite3.Connection, site: Site, facts: dict[str, str | 
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute("PRAGMA journal_mode = WAL").fetchall()
     connection.execute(f"PRAGMA journal_size_limit = {_MAX_LOG_BYTES}").fetchall()
-    title = site.path.stem if site.path else "site"
-    tracks = {robot: np.empty((0, 5)) for robot in site.robots}
     with database.transaction(connection):
         if is_new:
             database.create_tables(connection)
@@ -190,10 +193,15 @@ def _prepare(connection: sqlite3.Connection, site: Site, facts: dict[str, str | 
             rows.put_switches(connection, OperatorOverrides())
         else:
             database.migrate(connection)
-        run = RunRecord(title, site.floor.map, list(site.spots.values()), site.robot.radius_m, [], tracks, facts)
-        rows.put_site(connection, run)
+        rows.put_site(connection, _run_on(site, facts))
     # A person who has opened the file for writing must not be able to stall the fleet for long.
     connection.execute("PRAGMA busy_timeout = 200").fetchall()
+
+
+def _run_on(site: Site, facts: dict[str, str | float]) -> RunRecord:
+    title = site.path.stem if site.path else "site"
+    tracks = {robot: np.empty((0, 5)) for robot in site.robots}
+    return RunRecord(title, site.floor.map, list(site.spots.values()), site.robot.radius_m, [], tracks, facts)
 
 
 def _prune(connection: sqlite3.Connection, table: str, most: int, oldest_s: float) -> None:

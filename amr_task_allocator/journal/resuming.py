@@ -13,7 +13,7 @@ from amr_task_allocator.dispatch.tasks import FINAL_STATES, Task, TaskState
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.journal import database, rows
 from amr_task_allocator.journal.live_grids import get_live_grids
-from amr_task_allocator.site.model import Site
+from amr_task_allocator.site.model import Site, SpotKind
 from amr_task_allocator.text import quoted
 
 _SQLITE_HEADER = b"SQLite format 3\0"
@@ -62,6 +62,22 @@ def fitted_to(site: Site, saved: SavedState) -> SavedState:
         last_poses={robot: pose for robot, pose in saved.last_poses.items() if robot in site.robots},
         switches=saved.switches.limited_to(site),
     )
+
+
+def carried_over(saved: SavedState, old: Site, new: Site) -> SavedState:
+    """A running node's state, for a changed site. Raises InputError if a bag stands in the way of the change."""
+    lost = _lost_from(new, saved.tasks)
+    for task in saved.tasks:
+        if task.state in FINAL_STATES or task.reached_s is None:
+            continue
+        station = task.unloading_at or (task.bag.counter if task.picked_up_s is None else "")
+        if station in new.spots and new.spots[station].pose != old.spots[station].pose:
+            lost.append(f"{quoted(station)} in its old place, where {quoted(task.id)} is being handed over")
+        if task.cleared is False and not new.of_kind(SpotKind.INSPECTION):
+            lost.append(f"an inspection station, for {quoted(task.id)}")
+    if lost:
+        raise InputError(f"unfinished bags need what {new.path or 'the site'} no longer has: {'; '.join(lost)}")
+    return fitted_to(new, saved)
 
 
 def _lost_from(site: Site, tasks: list[Task]) -> list[str]:

@@ -51,7 +51,7 @@ class CheckIn:
 
     def __init__(self, site: Site, now_s: Callable[[], float], complain: Callable[[str], None]) -> None:
         self.max_rate_hz = float(MAX_TASKS_PER_S)
-        self._site = site
+        self.site = site
         self._now_s = now_s
         self._complain = complain
         self._backlog = 0.0  # tasks taken, less what the rate has drained since
@@ -82,9 +82,9 @@ class CheckIn:
 
     def _events_of(self, message: BaggageMessage, fields: Fields) -> list[Event]:
         booking, source = Booking(message.flight, message.date), message.source
-        counter = self._site.counters.get(str(fields.get("counter")))
+        counter = self.site.counters.get(str(fields.get("counter")))
         # A deletion need not name a counter.
-        counters = self._site.counters.values() if counter is None else [counter]
+        counters = self.site.counters.values() if counter is None else [counter]
         if source is not None and not any(source in spot.takes for spot in counters):
             cause = f"it is a {source} bag, and the site file does not give this counter `{source}: true`"
             return [BagRefused(tag, cause, Code.NOT_AT_COUNTER) for tag in message.tags or [UNREAD_TAG]]
@@ -94,8 +94,8 @@ class CheckIn:
         try:
             self._count_tasks(len(message.tags))
             now_s = self._now_s()
-            bags = bags_of(message, fields.name("counter"), self._site.flights, now_s)
-            *_, is_date_matched = routing_of(message, self._site.flights, now_s)
+            bags = bags_of(message, fields.name("counter"), self.site.flights, now_s)
+            *_, is_date_matched = routing_of(message, self.site.flights, now_s)
         except InputError as problem:
             if message.change is Change.CHANGE:  # the bag goes on to its old port, which somebody should know
                 self._complain(f"Ignored a change to bag {', '.join(message.tags[:3])}: {problem}")
@@ -108,9 +108,9 @@ class CheckIn:
 
         The task's own values win. A task that names its port may name a flight that the table lacks.
         """
-        if bag.flight is None or (bag.port and flight_key(bag.flight) not in self._site.flights):
+        if bag.flight is None or (bag.port and flight_key(bag.flight) not in self.site.flights):
             return bag
-        port, closes_s = resolve_flight(self._site.flights, bag.flight, self._now_s())
+        port, closes_s = resolve_flight(self.site.flights, bag.flight, self._now_s())
         return replace(bag, port=bag.port or port, closes_s=closes_s if bag.closes_s is None else bag.closes_s)
 
     def _count_tasks(self, count: int) -> None:
@@ -140,7 +140,7 @@ def read_verdict(data: Data) -> VerdictGiven:
 def read_order(data: Data) -> OperatorCommand:
     fields = _strict(data)
     verb = fields.choice("order", OperatorAction)
-    if verb in (OperatorAction.PAUSE, OperatorAction.RESUME, OperatorAction.EVACUATE):
+    if verb in (OperatorAction.PAUSE, OperatorAction.RESUME, OperatorAction.EVACUATE, OperatorAction.RELOAD):
         if fields.get("target"):  # whoever names a robot here does not mean the whole fleet
             raise InputError(f"{verb.value} is for the whole fleet, and takes no target")
         return OperatorCommand(verb)

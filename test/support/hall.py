@@ -3,9 +3,12 @@
 import json
 import subprocess
 import time
+from array import array
 
+import numpy as np
 import yaml
 from diagnostic_msgs.srv import AddDiagnostics
+from nav_msgs.msg import OccupancyGrid
 from PIL import Image
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
@@ -41,6 +44,17 @@ def write_hall(folder, robots=None, **keys):
     }
     (folder / "site.yaml").write_text(yaml.safe_dump(site | keys, sort_keys=False))
     return folder / "site.yaml"
+
+
+def grid_with_wall(x_m=None):
+    cells = np.zeros((HEIGHT, WIDTH), np.int8)
+    if x_m is not None:
+        cells[:, round((x_m - ORIGIN_M[0]) / RESOLUTION_M)] = 100
+    message = OccupancyGrid(data=array("b", cells.tobytes()))
+    message.header.frame_id = "map"
+    message.info.resolution, message.info.width, message.info.height = RESOLUTION_M, WIDTH, HEIGHT
+    message.info.origin.position.x, message.info.origin.position.y = ORIGIN_M
+    return message
 
 
 class Hall:

@@ -54,6 +54,9 @@ class TaskStore:
             return self._archive[bag_id][1]
         return self.open.get(bag_id) or self.failed.get(bag_id)
 
+    def remembered(self) -> list[Task]:
+        return [*(task for _, task in self._archive.values()), *self.failed.values(), *self.open.values()]
+
     def update(self, task: Task, **changes: Any) -> None:
         """Change fields other than the state, and have the task stored."""
         context = self._context

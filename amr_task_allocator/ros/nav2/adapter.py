@@ -51,6 +51,15 @@ class Nav2Adapter:
     def stop(self, command: Stop) -> None:
         self._clients[command.robot].stop(command.stop_id)
 
+    def carry_on_from(self, earlier: Nav2Adapter) -> None:
+        """Take over from the adapter of an earlier site, and have it stop the robots that this one does not drive."""
+        self._poses.carry_on_from(earlier._poses)
+        earlier._report = lambda *events: None
+        actions = {robot.links.action for robot in self.robots.values()}
+        for name, robot in earlier.robots.items():
+            if robot.links.action not in actions:
+                earlier.stop(Stop(name, 0))
+
     def poses_of(self, robots: Iterable[str]) -> PosesSeen:
         """The newest poses of those robots, without waiting for the next poll."""
         return self._poses.news(robots)

@@ -49,6 +49,9 @@ class TransformTree:
         if len(self._by_child) > _MAX_FRAMES:
             del self._by_child[next(iter(self._by_child))]
 
+    def inherit(self, earlier: TransformTree) -> None:
+        self._by_child = earlier._by_child | self._by_child
+
     def origin_of(self, frame: str, ancestor: str) -> Pose | None:
         chain = self.chain(frame, ancestor)
         return None if chain is None else chain.pose
@@ -89,6 +92,10 @@ class Placement:
     @property
     def odometry(self) -> StampedPose | None:
         return self._history[-1] if self._history else None
+
+    def carry_on_from(self, earlier: Placement) -> None:
+        vars(self).update(vars(earlier), _start=self._start, _transforms=self._transforms)
+        self._transforms.inherit(earlier._transforms)
 
     def see_amcl_pose(self, fix: StampedPose) -> None:
         """Record an AMCL pose. It takes effect with the next odometry, when the odometry at its own stamp is known."""

@@ -39,6 +39,7 @@ def read_all(mailbox: Mailbox, read: Callable[[bytes], _Read], complain: Callabl
 
 @dataclass(frozen=True)
 class _Robot:
+    entry: RobotEntry
     odometry: Mailbox
     amcl_poses: tuple[Mailbox, ...]
     tf_topics: tuple[str, str]
@@ -74,7 +75,14 @@ class PoseFeed:
                 Mailbox(node, PoseWithCovarianceStamped, links.amcl_pose, qos)
                 for qos in (topics.LATCHED, topics.NEWEST)
             )
-            self._robots[robot.name] = _Robot(Mailbox(node, Odometry, links.odom, topics.NEWEST), amcl_poses, tf_topics)
+            odometry = Mailbox(node, Odometry, links.odom, topics.NEWEST)
+            self._robots[robot.name] = _Robot(robot, odometry, amcl_poses, tf_topics)
+
+    def carry_on_from(self, earlier: PoseFeed) -> None:
+        """Keep what another feed has learnt about the same robots. A localiser may not say it again."""
+        for name, robot in self._robots.items():
+            if (before := earlier._robots.get(name)) is not None and before.entry.links == robot.entry.links:
+                self.placements[name].carry_on_from(earlier.placements[name])
 
     def poll(self, names: Iterable[str] | None = None) -> dict[str, Pose]:
         """The map poses of those robots (by default, all) that have reported one since they were last polled."""

@@ -11,14 +11,17 @@ from typing import Any
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 
+from amr_task_allocator.dispatch.commands import Answer
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.events import FloorChanged, SettingsChanged
 from amr_task_allocator.dispatch.reasons import Code
+from amr_task_allocator.dispatch.saved import SavedState
 from amr_task_allocator.dispatch.snapshot import Alarm, Snapshot
-from amr_task_allocator.errors import InputError
+from amr_task_allocator.errors import InputError, JobFailed
 from amr_task_allocator.journal.journal import Journal
 from amr_task_allocator.journal.live_grids import LiveGrid
 from amr_task_allocator.journal.location import default_path
+from amr_task_allocator.journal.resuming import carried_over
 from amr_task_allocator.protocol.intake import CheckIn
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.ros.node.claim import FleetClaim
@@ -62,9 +65,7 @@ class Allocator:
         saved = None if journal is None else journal.load()
         if saved is not None and saved.tasks:
             _wait_for_clock(node, log)
-        self.dispatcher = Dispatcher(
-            costs, settings_from(parameters.values), saved, longest_step_s=LONGEST_STEP_S, survives_policy_errors=True
-        )
+        self.dispatcher = self._dispatcher_for(costs, saved)
         if journal is not None:
             journal.store_grids(live_grids_of(costs))
         self._own_alarms: dict[Code, Alarm] = {}
@@ -72,12 +73,41 @@ class Allocator:
         self._driver = Driver(node, self.dispatcher, journal, log)
         self._view = StatePublisher(node, log.complain)
         self._check_in = CheckIn(site, node.now_s, log.complain)
-        self._inputs = Inputs(node, self._driver, self._check_in, log)
+        self._inputs = Inputs(node, self._driver, self._check_in, log, self._reload)
         self._ticked_s, self._ticked_wall_s = node.now_s(), time.monotonic()
         # On the steady clock: a timer on a simulated one stands still with it, and misfires when it jumps.
         self._timer = node.create_timer(TICK_S, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         parameters.on_change = self._apply_parameters
         self._apply_parameters()
+
+    def _reload(self) -> Answer:
+        """Do what a restart does, but keep the process. Nothing changes until all that can be refused has passed."""
+        before = self.dispatcher.costs
+        try:
+            site = _load_site(self._parameters, self._log)
+            if self._claim is not None:
+                self._claim.require_free(site)
+            saved = carried_over(self.dispatcher.saved(), before.site, site)
+            dispatcher = self._dispatcher_for(self._costs_of(site, live_grids_of(before)), saved)
+        except (InputError, JobFailed) as problem:
+            self._log.warn(f"Did not reload the site: {problem}")
+            return Answer(False, f"nothing was changed: {problem}")
+        if self._journal is not None:
+            self._journal.change_site(site)
+            self._journal.store_grids(live_grids_of(dispatcher.costs))
+        if self._claim is not None:
+            self._claim.move_to(site)
+        self.dispatcher, self._check_in.site = dispatcher, site
+        self._floor.start_from(dispatcher.costs)
+        self._driver.replace_dispatcher(dispatcher)
+        self._driver.tick()
+        message = f"reloaded {site.path}{_changes(before.site, site)}"
+        self._log.info(f"operator: {message}")
+        return Answer(True, message)
+
+    def _dispatcher_for(self, costs: CostTable, saved: SavedState | None) -> Dispatcher:
+        settings = settings_from(self._parameters.values)
+        return Dispatcher(costs, settings, saved, longest_step_s=LONGEST_STEP_S, survives_policy_errors=True)
 
     def _costs_of(self, site: Site, grids: Mapping[str, LiveGrid]) -> CostTable:
         followed = {name: grid for name, grid in grids.items() if self._parameters[f"{name}_topic"]}
@@ -156,6 +186,16 @@ def _load_site(parameters: Parameters, log: Log) -> Site:
     for warning in site.warnings:
         log.warn(warning)
     return with_fleet(site, parameters["robots"]) if parameters["robots"] else site
+
+
+def _changes(old: Site, new: Site) -> str:
+    was, now = ({name: spot.pose for name, spot in site.spots.items() if spot.is_station} for site in (old, new))
+    changes = {
+        "added": [*(new.robots.keys() - old.robots.keys()), *(now.keys() - was.keys())],
+        "moved": [name for name, pose in now.items() if was.get(name, pose) != pose],
+        "removed": [*(old.robots.keys() - new.robots.keys()), *(was.keys() - now.keys())],
+    }
+    return "".join(f"; {change} {', '.join(sorted(names))}" for change, names in changes.items() if names)
 
 
 def _wait_for_clock(node: PollingNode, log: Log) -> None:

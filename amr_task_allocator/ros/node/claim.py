@@ -29,6 +29,7 @@ from amr_task_allocator.site.model import Site
 
 _DISCOVERY_S = 3.5  # Fast DDS announces a process every 3 s
 _CROSSING_S = 0.2  # for two claims that were made at once to pass each other
+_ANSWER_S = 1.0  # for an allocator that is already known
 _PATIENCE_S = 10.0  # with an allocator that is there, but says nothing or does not go on
 _SEATS = 64
 _ALL_CLAIMS = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -76,6 +77,20 @@ class FleetClaim:
         """Call at every tick."""
         self._hear()
         self._yield_to_earlier(self._own)
+
+    def require_free(self, site: Site) -> None:
+        """Before a running allocator takes on more robots."""
+        wanted = self._own._replace(is_starting=True, names=self._names(site))
+        self._hear()
+        if self._rivals_of(wanted):  # they may have ended since, and only the living answer a new subscription
+            self._mailbox.close(self._node)
+            self._mailbox, self._heard = Mailbox(self._node, String, topics.CLAIMS, _ALL_CLAIMS), {}
+            time.sleep(_ANSWER_S)
+            self._hear()
+            self._yield_to_earlier(wanted)
+
+    def move_to(self, site: Site) -> None:
+        self._announce(self._own._replace(names=self._names(site)))
 
     def close(self) -> None:
         self._seat.close()

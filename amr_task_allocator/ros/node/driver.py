@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import time
+from collections import deque
 from collections.abc import Iterable
+from typing import Any
 
 from std_msgs.msg import String
 
@@ -19,17 +22,35 @@ from amr_task_allocator.runtime.log import Log
 from amr_task_allocator.runtime.loop import Runtime
 from amr_task_allocator.text import quoted
 
+_LAST_CANCEL_S = 3.0  # for the cancel to reach a robot that has left the site
+
 
 class Driver:
     def __init__(self, node: PollingNode, dispatcher: Dispatcher, journal: Journal | None, log: Log) -> None:
         self._node, self._log = node, log
         self._task_events = node.create_publisher(String, topics.TASK_EVENTS, topics.EVENTS)
         self._requests = node.create_publisher(String, topics.HANDOVER_REQUESTS, topics.EVENTS)
-        site = dispatcher.costs.site
-        self._nav2 = Nav2Adapter(node, site.robots, site.battery, self.handle, log.complain)
-        self._runtime = Runtime(dispatcher, [self._nav2], [self._publish], journal)
+        self._journal = journal
+        self._retired: deque[tuple[float, set[Any]]] = deque()  # the endpoints of earlier adapters, and until when
+        self._connect(dispatcher)
+
+    def replace_dispatcher(self, dispatcher: Dispatcher) -> None:
+        """Go on with another dispatcher, which may have other robots."""
+        earlier, endpoints = self._nav2, self._endpoints
+        self._connect(dispatcher)
+        self._nav2.carry_on_from(earlier)
+        self._retired.append((time.monotonic() + _LAST_CANCEL_S, endpoints))
+
+    def _connect(self, dispatcher: Dispatcher) -> None:
+        site, others = dispatcher.costs.site, self._node.endpoints()
+        self._nav2 = Nav2Adapter(self._node, site.robots, site.battery, self.handle, self._log.complain)
+        self._endpoints = self._node.endpoints() - others
+        self._runtime = Runtime(dispatcher, [self._nav2], [self._publish], self._journal)
 
     def tick(self, *events: Event) -> None:
+        while self._retired and self._retired[0][0] < time.monotonic():
+            for endpoint in self._retired.popleft()[1]:
+                self._node.destroy_endpoint(endpoint)
         self._runtime.tick(self._node.now_s(), events)
 
     def handle(self, *events: Event, poses_of: Iterable[str] = ()) -> list[Answer]:

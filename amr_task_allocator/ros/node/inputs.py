@@ -11,6 +11,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from amr_task_allocator.dispatch.commands import Answer
 from amr_task_allocator.dispatch.events import Event, OperatorAction, OperatorCommand
 from amr_task_allocator.errors import InputError
 from amr_task_allocator.protocol import intake
@@ -25,7 +26,15 @@ Reader = Callable[[memoryview], Sequence[Event]]
 
 
 class Inputs:
-    def __init__(self, node: Node, driver: Driver, check_in: intake.CheckIn, log: Log) -> None:
+    def __init__(
+        self,
+        node: Node,
+        driver: Driver,
+        check_in: intake.CheckIn,
+        log: Log,
+        reload: Callable[[], Answer] | None = None,
+    ) -> None:
+        self._reload = reload
         self._node = node
         self._driver = driver
         self._log = log
@@ -63,6 +72,9 @@ class Inputs:
         return self._obey(order, request, response)
 
     def _obey(self, order: OperatorCommand, _request: Any, response: Any) -> Any:
-        [answer] = self._driver.handle(order)
+        if order.verb is OperatorAction.RELOAD and self._reload is not None:
+            answer = self._reload()
+        else:
+            [answer] = self._driver.handle(order)
         response.success, response.message = answer.ok, answer.message
         return response

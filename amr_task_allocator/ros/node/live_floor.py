@@ -32,10 +32,15 @@ class LiveFloor:
     def __init__(
         self, node: Node, costs: CostTable, map_topic: str, keepout_topic: str, warn: Callable[[str], None]
     ) -> None:
-        self._costs = costs
         self._warn = warn
         self._map = _mailbox(node, "map_topic", map_topic)
         self._keepout = _mailbox(node, "keepout_topic", keepout_topic)
+        self._unapplied: list[bytes | None] = [None, None]  # the newest map and mask, until their costs are out
+        self.start_from(costs)
+
+    def start_from(self, costs: CostTable) -> None:
+        """These may be another site's costs, so a build that is under way is begun again."""
+        self._costs = costs
         self._frames = {"", "map", *(robot.links.map_frame.lstrip("/") for robot in costs.site.robots.values())}
         self._most_cells = _most_cells(costs.site)
         self._building: Future[tuple[CostTable, list[str]]] | None = None
@@ -43,13 +48,17 @@ class LiveFloor:
     def poll(self) -> CostTable | None:
         """The costs of a changed floor, once they are ready."""
         if self._building is None:
-            news = [next(iter(mailbox.take()), None) if mailbox else None for mailbox in (self._map, self._keepout)]
+            mailboxes = zip((self._map, self._keepout), self._unapplied, strict=True)
+            self._unapplied = news = [
+                next(iter(mailbox.take()), last) if mailbox else None for mailbox, last in mailboxes
+            ]
             if any(news):
                 self._building = Future()
                 # A daemon, so that a long build does not hold up the node's exit.
                 threading.Thread(target=self._build, args=(self._building, *news), daemon=True).start()
         elif self._building.done():
             (costs, warnings), self._building = self._building.result(), None
+            self._unapplied = [None, None]
             for warning in warnings:
                 self._warn(warning)
             if costs is not self._costs:

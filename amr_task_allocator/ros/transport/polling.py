@@ -70,6 +70,19 @@ class PollingNode(Node):  # type: ignore[misc, unused-ignore]
     def stop_waking_for(self, subscription: Subscription) -> None:
         self._waking.remove(subscription)
 
+    def endpoints(self) -> set[Subscription | Client]:
+        """All subscriptions and clients, whether or not the executor waits on them."""
+        return {*super().subscriptions, *super().clients}
+
+    def destroy_endpoint(self, endpoint: Subscription | Client) -> None:
+        if isinstance(endpoint, Client):
+            self._awaited.pop(endpoint, None)
+            self.destroy_client(endpoint)
+        else:
+            if endpoint in self._waking:
+                self._waking.remove(endpoint)
+            self.destroy_subscription(endpoint)
+
     def now_s(self) -> float:
         """Wall or simulated time. Use this in place of the node's clock, which only moves on when this is called."""
         if (subscription := self._clock_subscription) is not None:
@@ -118,3 +131,6 @@ class Mailbox:
             messages[:0] = self._delivered
             self._delivered.clear()
         return messages
+
+    def close(self, node: Node) -> None:
+        node.destroy_subscription(self._subscription)

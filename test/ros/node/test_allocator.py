@@ -3,6 +3,7 @@
 import os
 import resource
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,7 @@ from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
 from nav_msgs.msg import OccupancyGrid  # noqa: E402
 from visualization_msgs.msg import MarkerArray  # noqa: E402
 
-from amr_task_allocator.journal.reader import read_run  # noqa: E402
+from amr_task_allocator.journal.reader import read_history, read_run  # noqa: E402
 from amr_task_allocator.ros import topics  # noqa: E402
 from support.hall import WIDTH, Hall, spots  # noqa: E402
 from support.ros import ros_arguments, wait_until  # noqa: E402
@@ -95,6 +96,20 @@ def test_a_second_node_cannot_share_the_journal_and_disturbs_no_robot(hall):
     assert second.returncode == 2
     assert str(hall.journal) in second.output()
     assert [goal.ended for goal in robot.goals] == [""]
+
+
+def test_a_journal_that_the_first_release_left_by_kill_9_resumes_and_delivers(hall):
+    """The files are as release 0.1.0 left them in this hall, with one bag aboard `a` and one at C2."""
+    with zipfile.ZipFile(Path(__file__).parents[2] / "journal/format_1_killed.zip") as files:
+        files.extractall(hall.folder)
+    assert hall.journal.stat().st_size < Path(f"{hall.journal}-wal").stat().st_size
+    [robot] = hall.build()
+    robot.move(5, 0)
+    hall.start()
+    hall.until(lambda: hall.state["figures"]["delivered"] == 2)
+    assert [spot for spot in robot.visits if spot != "K_a"] == ["P2", "C2", "P1"]
+    story = [event.state for event in read_history(hall.journal, "aboard").events]
+    assert story == ["accepted", "assigned", "picked_up", "delivered"]
 
 
 def test_a_journal_that_is_damaged_or_needs_a_lost_station_is_refused_in_one_message_and_left_as_it_is(hall):

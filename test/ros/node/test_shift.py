@@ -1,9 +1,7 @@
 """Stations, flights, batteries, a changing floor and operators, against a real node over DDS."""
 
 import time
-from array import array
 
-import numpy as np
 import pytest
 
 pytestmark = pytest.mark.ros
@@ -19,7 +17,7 @@ from visualization_msgs.msg import MarkerArray  # noqa: E402
 
 from amr_task_allocator.cli.status import describe  # noqa: E402
 from amr_task_allocator.ros import topics  # noqa: E402
-from support.hall import HEIGHT, ORIGIN_M, RESOLUTION_M, WIDTH, spots  # noqa: E402
+from support.hall import grid_with_wall, spots  # noqa: E402
 from support.schemas import check_published  # noqa: E402
 
 
@@ -150,17 +148,6 @@ def test_a_robot_whose_battery_would_not_last_charges_and_another_takes_the_bag(
     hall.submit("bag")
     assert hall.reaches("bag", "delivered")["robot"] == "b"
     assert (a.visits[0], a.visits[-1], "C1" in a.visits) == ("E1", "E1", False)
-
-
-def grid_with_wall(x_m=None):
-    cells = np.zeros((HEIGHT, WIDTH), np.int8)
-    if x_m is not None:
-        cells[:, round((x_m - ORIGIN_M[0]) / RESOLUTION_M)] = 100
-    message = OccupancyGrid(data=array("b", cells.tobytes()))
-    message.header.frame_id = "map"
-    message.info.resolution, message.info.width, message.info.height = RESOLUTION_M, WIDTH, HEIGHT
-    message.info.origin.position.x, message.info.origin.position.y = ORIGIN_M
-    return message
 
 
 def test_a_bag_cut_off_by_a_live_keepout_or_map_waits_visibly_and_goes_when_the_way_reopens(hall):
