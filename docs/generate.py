@@ -50,7 +50,8 @@ def diagram(machine: StateMachine[Any]) -> str:
     sources = defaultdict(list)
     for (source, target), cause in machine.transitions.items():
         sources[cause, target.name.lower()].append(source.name.lower())
-    lines = [f"## {machine.name.capitalize()}", "", "```mermaid", "flowchart TD", "classDef any fill:none,stroke-dasharray:4"]
+    lines = [f"## {machine.name.capitalize()}", "", "```mermaid", "flowchart TD"]
+    lines.append("classDef any fill:none,stroke-dasharray:4")
     for number, ((cause, target), names) in enumerate(sources.items()):
         if len(names) > MOST_ARROWS:
             lines.append(f'n{number}("{", ".join(names)}"):::any-.->|"{cause}"|{target}')

@@ -94,8 +94,9 @@ def test_a_step_looks_only_at_robots_that_have_changed(monkeypatch):
     monkeypatch.setattr(Health, "watch", lambda self, robot: (watched.append(robot.name), watch(self, robot)))
     bench.submit("a")
     bench.run(5)
-    assert watched.count(bench.task("a").robot) >= 20
-    assert len(watched) - watched.count(bench.task("a").robot) <= 1  # the check that the other is still heard
+    looks = watched.count(bench.task("a").robot)
+    assert 2 <= looks <= 10  # in 20 steps; in most of them it only drives on
+    assert len(watched) - looks <= 1  # the check that the other is still heard
 
 
 def written_attributes(path):
