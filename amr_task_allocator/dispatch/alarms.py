@@ -10,6 +10,7 @@ from amr_task_allocator.dispatch.assignment.fallback import WithFallback
 from amr_task_allocator.dispatch.bags.delays import Delays
 from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.context import DispatchContext
+from amr_task_allocator.dispatch.fleet.charging import Charging
 from amr_task_allocator.dispatch.fleet.faults import fault_of
 from amr_task_allocator.dispatch.fleet.handovers import Handovers
 from amr_task_allocator.dispatch.reasons import Code
@@ -33,10 +34,12 @@ class Alarms:
         traffic: Traffic,
         handovers: Handovers,
         allocation: Allocation,
+        charging: Charging | None,
     ) -> None:
         self._context, self._tasks, self._stations, self._blockages = context, tasks, stations, blockages
         self._traffic, self._handovers, self._allocation = traffic, handovers, allocation
         self._delays = Delays(context, tasks)
+        self._charging = charging
         self._since_s: dict[tuple[Code, str], float] = {}
 
     def raised(self) -> tuple[Alarm, ...]:
@@ -112,8 +115,9 @@ class Alarms:
                         yield Code.ROBOT_CORNERED, robot.name, f"{robot.name} blocks {spot.name}: {cause}"
 
     def _batteries(self) -> _Found:
-        if (battery := self._context.site.battery) is None:
+        if (battery := self._context.site.battery) is None or self._charging is None:
             return
+        yield from self._charging.alarms()
         for robot in self._context.fleet:
             if robot.condition.in_service:
                 if robot.energy.level is not None and robot.energy.level < battery.reserve:

@@ -88,7 +88,7 @@ class Dispatcher:
         self._orders = RobotOrders(context, tasks, self._navigation, self._charging)
         self._operators = Operators(context, tasks, self._urgency, localisation, self._health, blockages, self._orders)
         self._alarms = Alarms(
-            context, tasks, self._stations, blockages, self._traffic, self._handovers, self._allocation
+            context, tasks, self._stations, blockages, self._traffic, self._handovers, self._allocation, self._charging
         )
         self._busy: set[Robot] = set()
         self._queueing: dict[Robot, str] = {}
@@ -222,6 +222,8 @@ class Dispatcher:
                 self._charging.hear(event)
             case ev.OperatorCommand():
                 self._operators.obey(event)
+                if event.verb is ev.OperatorAction.OPEN and self._charging is not None:
+                    self._charging.chargers.forget(event.target)
             case ev.FloorChanged():
                 self._change_floor(event.costs)
             case ev.SettingsChanged():

@@ -41,6 +41,9 @@ class Code(str, Enum):
     GOAL_FAILED = "goal_failed", "Goals fail for no known cause.", "Read the robot's Nav2 log."
     BATTERY_LOW = "battery_low", "Too little charge for a trip, or below the reserve.", "Check the chargers."
     BATTERY_UNKNOWN = "battery_unknown", "The battery level is missing or unreadable.", "Run `doctor`."
+    GAUGE_STUCK = "gauge_stuck", "The battery level stays the same, and is now estimated.", "Repair the gauge."
+    NOT_CHARGING = "not_charging", "A robot gains no charge anywhere.", "Check its contacts, battery and gauge."
+    CHARGER_DEAD = "charger_dead", "A charger gives no charge.", "Check its power; `open` retries at once."
 
     STATION_CLOSED = "station_closed", "An operator closed the station.", "`open` it."
     STATION_CUT_OFF = "station_cut_off", "The map leaves no way to the station.", "Change the map or keepout mask."

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 
 from amr_task_allocator.dispatch.assignment.estimates import Estimates
 from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.events import BatteriesSeen
-from amr_task_allocator.dispatch.fleet.energy import PLAN_MARGIN, EnergyState
+from amr_task_allocator.dispatch.fleet.chargers import Chargers, Progress
+from amr_task_allocator.dispatch.fleet.energy import FULL, PLAN_MARGIN, EnergyState
+from amr_task_allocator.dispatch.fleet.gauge import Gauge
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.reasons import Code, Reason
 from amr_task_allocator.site.model import BatteryModel, Spot, SpotKind
 
 FORCED_CHARGE = 0.2  # a robot that had to charge gains at least this much before it works again
-TOP_UP_BELOW = 0.85
-FULL = 0.98
+TOP_UP_SHORT_BY = 0.13  # of the level at which the battery is full
+NEEDIER_BY = 0.1  # than a charger's holder; with less, robots would spend their charge on changing places
 HEADROOM = 1.4  # robots kept working, over the number that the forecast keeps busy
 REVIEW_EVERY_S = 5.0
 READING_LASTS_S = 600.0  # of driving or charging; a robot at rest may report only when its level changes
@@ -26,18 +29,20 @@ class Charging:
         self._context, self._tasks, self._battery = context, tasks, battery
         self._reviewed_s = self._review_s = -math.inf
         self._surveyed: Estimates | None = None
-        self._low_level = self._cycle_s = 0.0
+        self._longest_s = self._cycle_s = 0.0
+        self.chargers = Chargers(context, battery)
 
     def hear(self, event: BatteriesSeen) -> None:
         context = self._context
         for name, level in event.levels.items():
             if (robot := context.robots.get(name)) is not None and 0 <= level <= 1:
-                if robot.energy.level is None:
-                    context.agenda.request_round()
-                if level != robot.energy.level:
+                if (gauge := robot.energy.gauge) is None:
+                    robot.energy.set_gauge(Gauge.first(level, context.now_s))
                     context.agenda.mark(robot)
-                robot.energy.set_level(level)
-                robot.energy.gauge_problem = ""
+                    context.agenda.request_round()
+                else:
+                    self._update(robot, gauge, level)
+                robot.energy.gauge_problem, robot.energy.unread_s = "", 0.0
         for name, problem in event.unreadable.items():
             if (robot := context.robots.get(name)) is not None:
                 if not robot.energy.gauge_problem:
@@ -57,8 +62,24 @@ class Charging:
         self._tasks.unassign_queue(robot, Reason(Code.BATTERY_LOW, "it was sent to charge"))
         return True
 
+    def alarms(self) -> Iterator[tuple[Code, str, str]]:
+        yield from self.chargers.alarms()
+        for robot in self._context.fleet:
+            if (gauge := robot.energy.gauge) is not None and gauge.is_stuck and robot.condition.in_service:
+                yield Code.GAUGE_STUCK, robot.name, f"{robot.name}: its battery gauge is stuck at {gauge.reading:.0%}"
+
+    def _update(self, robot: Robot, gauge: Gauge, reading: float | None = None) -> None:
+        location, before = robot.location, (gauge.level, gauge.wear)
+        is_driving = robot.navigator.goal is not None and not location.is_stalled
+        is_plugged_in = location.at is not None and location.at.kind is SpotKind.CHARGER
+        gauge.advance(self._context.now_s, self._battery, is_driving, is_plugged_in)
+        if reading is not None:
+            gauge.read(reading, self._battery)
+        if (gauge.level, gauge.wear) != before:
+            self._context.agenda.mark(robot)
+
     def _forget_level(self, robot: Robot, warning: str) -> None:
-        robot.energy.set_level(None)
+        robot.energy.set_gauge(None)
         self._context.agenda.mark(robot)
         self._context.agenda.request_round()
         self._context.warn(warning)
@@ -80,8 +101,9 @@ class Charging:
                 robot.energy.unread_s += elapsed_s
                 if robot.energy.unread_s > READING_LASTS_S:
                     self._forget_level(robot, f"{robot.name} has stopped reporting its battery level")
-            if robot.energy.level is not None:
-                self._judge(robot, robot.energy.level)
+            if (gauge := robot.energy.gauge) is not None:
+                self._update(robot, gauge)
+                self._judge(robot, gauge)
         self._serve_low_robots()
         self._top_up()
         for robot, (state, charger) in zip(context.fleet, before, strict=True):
@@ -90,7 +112,6 @@ class Charging:
                 context.agenda.request_round()
 
     def _survey(self) -> None:
-        """A robot is low when the longest trip, and the drive to a charger after it, is out of its range."""
         context = self._context
         self._surveyed = estimates = context.estimates
         trips = [
@@ -100,18 +121,25 @@ class Charging:
             if (trip_s := estimates.trip_s(counter, port)) < math.inf
         ]
         longest_trip_s = max((trip_s + charger_s for trip_s, _, charger_s in trips), default=0)
-        longest_s = context.costs.longest_drive_s + longest_trip_s
-        self._low_level = min(self._battery.reserve + PLAN_MARGIN * longest_s / self._battery.driving_s, TOP_UP_BELOW)
+        self._longest_s = context.costs.longest_drive_s + longest_trip_s
         self._cycle_s = sum(trip_s + back_s for trip_s, back_s, _ in trips) / max(1, len(trips))
 
-    def _judge(self, robot: Robot, level: float) -> None:
-        energy, queue = robot.energy, robot.work.queue
-        energy.must_fill &= level < FULL
-        if level < self._low_level or energy.must_fill:
+    def _low_level(self, robot: Robot) -> float:
+        """A robot is low when the longest trip, and the drive to a charger after it, is out of its range."""
+        needed = PLAN_MARGIN * robot.energy.wear * self._longest_s / self._battery.driving_s
+        return min(self._battery.reserve + needed, _top_up_level(robot))
+
+    def _judge(self, robot: Robot, gauge: Gauge) -> None:
+        energy, queue, level = robot.energy, robot.work.queue, gauge.level
+        progress = self.chargers.watch(robot, gauge)
+        energy.full_level = min(level if progress is Progress.FULL else max(energy.full_level, level), FULL)
+        is_full, low_level = progress is Progress.FULL or level >= FULL, self._low_level(robot)
+        energy.must_fill &= not is_full
+        if level < low_level or energy.must_fill:
             energy.set_low(True)
-        elif energy.is_low and level >= min(self._low_level + FORCED_CHARGE, FULL):
+        elif energy.is_low and (is_full or level >= low_level + FORCED_CHARGE or robot in self.chargers.blamed):
             energy.set_low(False)
-        if energy.charger is not None and (level >= FULL or not self._can_use(robot, energy.charger)):
+        if energy.charger and (is_full or progress is Progress.FAILED or not self._can_use(robot, energy.charger)):
             energy.set_charger(None)
         if queue and robot.location.cell is not None:
             estimates = self._context.estimates
@@ -131,30 +159,55 @@ class Charging:
         robots = (robot for robot in self._context.fleet if robot.energy.charge_state in states)
         return sorted((robot for robot in robots if robot.can_drive and _has_time(robot)), key=_level)
 
-    def _plug_in(self, robot: Robot) -> bool:
-        context, cell, failed_spots = self._context, robot.location.cell, robot.condition.failed_spots
+    def _offered(self, robot: Robot, chargers: Iterable[Spot]) -> list[Spot]:
+        return [one for one in chargers if self._can_use(robot, one) and self.chargers.may_try(robot, one.name)]
+
+    def _plug_in(self, robot: Robot, is_last_resort: bool = False) -> bool:
+        """Give it the nearest free charger. One that can afford the detour tries a dead one, when that is due."""
+        context, chargers, cell = self._context, self.chargers, robot.location.cell
         taken = {other.energy.charger.name for other in context.fleet if other.energy.charger is not None}
-        chargers = context.site.of_kind(SpotKind.CHARGER).values()
-        free = [charger for charger in chargers if charger.name not in taken and self._can_use(robot, charger)]
-        if not free or cell is None:
+        free = self._offered(robot, (s for s in context.site.of_kind(SpotKind.CHARGER).values() if s.name not in taken))
+        can_probe = robot.energy.range_s(self._battery) > 2 * context.costs.longest_drive_s
+        dead = [spot for spot in free if spot.name in chargers.dead]
+        due = [spot for spot in dead if can_probe and chargers.is_due_for_retry(spot.name)]
+        if not (choice := due or (free if is_last_resort else [spot for spot in free if spot not in dead])):
             return False
-        best = min(free, key=lambda spot: (spot.name in failed_spots, context.costs.drive_s(cell, spot.name)))
-        robot.energy.set_charger(best)
+        assert cell is not None
+
+        def rank(spot: Spot) -> tuple[bool, float, float]:
+            is_avoided = spot.name in robot.condition.failed_spots
+            return is_avoided, chargers.retry_s(robot, spot.name), context.costs.drive_s(cell, spot.name)
+
+        robot.energy.set_charger(min(choice, key=rank))
         return True
 
     def _serve_low_robots(self) -> None:
-        for robot in self._could_charge(EnergyState.LOW):
-            if self._plug_in(robot):
-                continue
-            fleet = self._context.fleet
-            users = (other for other in fleet if other.energy.charger and self._can_use(robot, other.energy.charger))
-            if (fullest := max(users, key=_level, default=None)) is None:
-                continue
-            # Taking turns keeps a robot from running flat while it queues for a charger.
-            is_desperate = _level(robot) < self._battery.reserve
-            if not fullest.energy.is_low or (is_desperate and _level(fullest) > self._low_level):
-                robot.energy.set_charger(fullest.energy.charger)
-                fullest.energy.set_charger(None)
+        blamed = self.chargers.blamed
+        for robot in sorted(self._could_charge(EnergyState.LOW), key=lambda robot: robot in blamed):
+            if not (self._plug_in(robot) or self._take_over(robot)) and self.chargers.dead:
+                self._plug_in(robot, is_last_resort=True)
+
+    def _take_over(self, robot: Robot) -> bool:
+        """Give it the working charger of the fullest robot that needs one less."""
+        holders = {other.energy.charger: other for other in self._context.fleet if other.energy.charger is not None}
+        working = (spot for spot in self._offered(robot, holders) if spot.name not in self.chargers.dead)
+        yielding = (holders[spot] for spot in working if self._yields(holders[spot], robot))
+        if (fullest := max(yielding, key=_level, default=None)) is not None:
+            robot.energy.set_charger(fullest.energy.charger)
+            fullest.energy.set_charger(None)
+        return fullest is not None
+
+    def _yields(self, holder: Robot, robot: Robot) -> bool:
+        is_there, level = holder.location.at is holder.energy.charger, _level(robot)
+        if not holder.energy.is_low or not (is_there or holder.can_drive):
+            return True
+        if robot in self.chargers.blamed:
+            return False
+        is_needier = level + NEEDIER_BY < _level(holder)
+        # Taking turns keeps a robot from running flat while it queues for a charger.
+        if level < self._battery.reserve:
+            return is_needier or _level(holder) > self._low_level(holder)
+        return is_needier and (not is_there or holder.energy.must_fill)
 
     def _top_up(self) -> None:
         """Robots that the forecast can spare charge, emptiest first, and come back as soon as it cannot."""
@@ -169,8 +222,8 @@ class Charging:
             spare += 1
         for robot in self._could_charge(EnergyState.OK):
             # One robot is kept in hand, so that a wobble of the forecast does not send robots to and fro.
-            if robot.can_bid and _level(robot) < TOP_UP_BELOW and spare > min(1, needed) and self._plug_in(robot):
-                spare -= 1
+            if robot.can_bid and _level(robot) < _top_up_level(robot) and spare > min(1, needed):
+                spare -= self._plug_in(robot, is_last_resort=True)
 
 
 def _has_time(robot: Robot) -> bool:
@@ -178,4 +231,8 @@ def _has_time(robot: Robot) -> bool:
 
 
 def _level(robot: Robot) -> float:
-    return robot.energy.level or 0.0
+    return 0.0 if robot.energy.gauge is None else robot.energy.gauge.level
+
+
+def _top_up_level(robot: Robot) -> float:
+    return robot.energy.full_level - TOP_UP_SHORT_BY

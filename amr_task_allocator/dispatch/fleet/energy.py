@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from amr_task_allocator.dispatch.fleet.gauge import Gauge
 from amr_task_allocator.dispatch.state_machine import StateMachine
 from amr_task_allocator.site.model import BatteryModel, Spot
 
 PLAN_MARGIN = 1.25  # queues and detours make a trip longer than its estimate
+FULL = 0.98
 
 
 class EnergyState(Enum):
@@ -43,11 +45,22 @@ class Energy:
     """Owned by Charging."""
 
     charge_state: EnergyState = ENERGY_STATES.initial
-    level: float | None = None  # from 0 to 1
+    gauge: Gauge | None = None
+    full_level: float = FULL  # where it last stopped filling
     charger: Spot | None = None
     unread_s: float = 0.0  # spent driving or charging since the last reading
     gauge_problem: str = ""
     must_fill: bool = False  # an operator has sent it to charge, and it is not yet full
+
+    @property
+    def level(self) -> float | None:
+        """What its gauge reads, from 0 to 1."""
+        return None if self.gauge is None else self.gauge.reading
+
+    @property
+    def wear(self) -> float:
+        """How much faster than stated it drains, if that is more than the margin allows for."""
+        return 1.0 if self.gauge is None or self.gauge.wear < PLAN_MARGIN else self.gauge.wear
 
     @property
     def is_low(self) -> bool:
@@ -55,11 +68,12 @@ class Energy:
 
     def range_s(self, battery: BatteryModel) -> float:
         """The work that the robot may still take on, all of it counted as driving. Negative without a reading."""
-        return ((self.level or 0.0) - battery.reserve) * battery.driving_s / PLAN_MARGIN
+        level = 0.0 if self.gauge is None else self.gauge.level
+        return (level - battery.reserve) * battery.driving_s / self.wear / PLAN_MARGIN
 
-    def set_level(self, level: float | None) -> None:
-        self.level, self.unread_s = level, 0.0
-        if level is None:
+    def set_gauge(self, gauge: Gauge | None) -> None:
+        self.gauge = gauge
+        if gauge is None:
             self.charger = None
         self.set_low(self.is_low)
 
@@ -68,5 +82,5 @@ class Energy:
         self.set_low(self.is_low)
 
     def set_low(self, is_low: bool) -> None:
-        state = _E.UNKNOWN if self.level is None else _STATE_FOR[is_low, self.charger is not None]
+        state = _E.UNKNOWN if self.gauge is None else _STATE_FOR[is_low, self.charger is not None]
         self.charge_state = ENERGY_STATES.move(self.charge_state, state)

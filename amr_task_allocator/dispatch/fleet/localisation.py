@@ -10,7 +10,14 @@ from amr_task_allocator.dispatch.assignment.mission import StandingOrder
 from amr_task_allocator.dispatch.context import DispatchContext
 from amr_task_allocator.dispatch.events import PosesSeen
 from amr_task_allocator.dispatch.fleet.doubts import doubt_about, is_dispelled, may_be_carried, new_doubt
-from amr_task_allocator.dispatch.fleet.location import PRESENCE_STATES, PUSHED_WAITS_S, Doubt, Location, Presence
+from amr_task_allocator.dispatch.fleet.location import (
+    PRESENCE_STATES,
+    PUSHED_WAITS_S,
+    Doubt,
+    Location,
+    Presence,
+    is_in_dock,
+)
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.site.model import Pose, Spot
 
@@ -102,6 +109,7 @@ class Localisation:
         late_s = 0.0 if stamp_s is None else context.clock.stamp_s - stamp_s
         measured_s = context.now_s - (late_s if 0 < late_s < LATEST_S else 0.0)
         is_watched = robot.mission.order is not StandingOrder.HOLD and not may_be_carried(context)
+        is_watched &= location.at is None or not is_in_dock(pose, location.at)
         if location.rest_pose is None or measured_s < robot.navigator.idle_since_s + ROLLS_FOR_S or not is_watched:
             location.rest_pose = pose
             return
@@ -148,8 +156,17 @@ class Localisation:
             location.last_progress_pose, location.moved_s, location.is_stalled = pose, context.now_s, False
             location.progress_count += 1
         if location.at and self._leaves(location, pose):
-            location.at = None
-            robot.mission.interrupt_handover(was_displaced=True)
+            if is_in_dock(pose, location.at):
+                location.docked_at = location.at
+            else:
+                location.at = None
+                robot.mission.interrupt_handover(was_displaced=True)
+        if (dock := location.docked_at) is not None:
+            context.agenda.mark(robot)
+            if not is_in_dock(pose, dock):
+                location.docked_at = None
+            elif location.cell is None:  # the map may show the dock as a wall
+                location.cell = context.costs.floor.locate(dock.pose.x, dock.pose.y)
 
     def _leaves(self, location: Location, pose: Pose) -> bool:
         """Whether this pose takes the robot off the spot on which it rests."""
@@ -198,7 +215,7 @@ class Localisation:
         context, location = self._context, robot.location
         self._move(robot, Presence.TOWED)
         context.agenda.moved.add(robot)
-        location.pose = location.cell = location.at = location.last_bound_for = None
+        location.pose = location.cell = location.at = location.docked_at = location.last_bound_for = None
         location.occupied_spots = ()
         context.neighbours.move(robot, None)
         self._set_doubt(robot, None)
@@ -217,6 +234,8 @@ class Localisation:
         self._context.agenda.mark(robot)
         if spot is not None:
             robot.location.occupied_spots = (spot,)
+            is_docked = is_in_dock(robot.location.pose, spot) and not self.is_on(robot, spot)
+            robot.location.docked_at = spot if is_docked else None
             self._context.store_pose(robot)
 
     def note_stop(self, robot: Robot) -> None:
@@ -264,6 +283,8 @@ class Localisation:
                     spots = (nearest,)
             if location.is_presumed_there and location.last_bound_for and location.last_bound_for not in spots:
                 spots += (location.last_bound_for,)
+            if location.docked_at is not None and location.docked_at not in spots:
+                spots += (location.docked_at,)
             location.occupied_spots = spots
 
     def _presumed_pose(self, robot: Robot) -> Pose | None:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from amr_task_allocator.dispatch.state_machine import StateMachine
-from amr_task_allocator.site.model import Pose, Spot
+from amr_task_allocator.site.model import Pose, Spot, SpotKind
 
+DOCK_REACH_M = 1.5  # a robot may dock itself this far from a charger's pose
 PUSHED_WAITS_S = 10.0  # for the person who moved a robot to step away
 
 
@@ -64,6 +65,7 @@ class Location:
 
     at: Spot | None = None  # the spot on which it has come to rest
     occupied_spots: tuple[Spot, ...] = ()  # those that its body is in the way of
+    docked_at: Spot | None = None  # a charger whose dock it has driven into, and not yet left
     last_bound_for: Spot | None = None  # a robot that falls silent may have driven on to this
     is_presumed_there: bool = False  # because another robot has since failed to get there
 
@@ -80,3 +82,8 @@ class Location:
     @property
     def is_silent(self) -> bool:
         return self.presence in _SILENT
+
+
+def is_in_dock(pose: Pose | None, spot: Spot) -> bool:
+    """Whether a robot may have docked itself from this spot. If it has not, it gains no charge, which is noticed."""
+    return spot.kind is SpotKind.CHARGER and pose is not None and pose.distance_m(spot.pose) <= DOCK_REACH_M

@@ -17,6 +17,7 @@ from amr_task_allocator.dispatch.events import Failure, GoalAnswered, GoalEnded,
 from amr_task_allocator.dispatch.fleet.blame import Blame, blame_for
 from amr_task_allocator.dispatch.fleet.goal import NAVIGATION_STATES, Cancel, Goal, NavigationState
 from amr_task_allocator.dispatch.fleet.localisation import Localisation
+from amr_task_allocator.dispatch.fleet.location import is_in_dock
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.site.model import Spot, SpotKind
 
@@ -213,6 +214,8 @@ class Navigation:
         elif not is_on and self._is_miscredited(robot, goal):
             robot.navigator.goal = None  # it is sent again, and that is nobody's failure
             self._move(robot, NavigationState.IDLE)
+        elif not is_on and is_in_dock(pose, spot):
+            self._arrive(robot, spot)
         elif is_settled:
             is_close = spot.is_station and off_m < IN_TOLERANCE_M
             if is_on:

@@ -14,6 +14,7 @@ from amr_task_allocator.dispatch.commands import Answer, AskStation, Command, Go
 from amr_task_allocator.dispatch.dispatcher import Dispatcher
 from amr_task_allocator.dispatch.tasks import FINAL_STATES, TaskState
 from amr_task_allocator.sim.faults.baggage import Baggage, Violation, require
+from amr_task_allocator.sim.faults.batteries import Batteries
 from amr_task_allocator.sim.faults.checks import (
     DoubtCheck,
     check_bags,
@@ -27,7 +28,6 @@ from amr_task_allocator.sim.faults.operators import SilenceCheck, check_orders
 from amr_task_allocator.sim.faults.robots import Robots
 from amr_task_allocator.sim.faults.scenario import FAULTS_END_S, scenario_for
 from amr_task_allocator.sim.faults.store import Store
-from amr_task_allocator.sim.motion.battery_pack import BatteryPack
 
 TICK_S = 1.0
 CLOCK_START_S = 1000.0
@@ -68,7 +68,7 @@ class _Trial:
         self._network = Network(scenario, self._rng)
         self._robots = Robots(scenario, self._network, self._rng)
         self._baggage = Baggage(scenario, self._network, self._robots.motion.poses())
-        self._batteries = site.battery and BatteryPack(site, site.battery, scenario.start_battery)
+        self._batteries = site.battery and Batteries(seed, scenario, site.battery, self._robots)
         self.store = Store(site, scenario.uses_real_journal)
         self._happenings, self._jumps = deque(scenario.happenings), deque(scenario.clock_jumps)
         self._send_s = {arrival.bag: arrival.time_s for arrival in scenario.arrivals}
@@ -90,9 +90,7 @@ class _Trial:
             seen = self._robots.report(CLOCK_START_S + self._clock_offset_s)
             events: list[ev.Event] = [seen, *self._network.receive(self.now_s), *self._from_people()]
             if self._batteries and self.now_s > self._batteries.updated_s:
-                self._batteries.update(self.now_s, self._robots.motion)
-                require(self._batteries.lowest > 0, "a battery ran flat")
-                events.append(ev.BatteriesSeen({robot: self._batteries.levels[robot] for robot in seen.poses}))
+                events.append(self._batteries.report(self.now_s, seen.poses, self.tally))
             if self._dispatcher is None and self.now_s >= self._restart_s:
                 costs, settings = self._scenario.hall.costs, self._scenario.settings
                 self._dispatcher = Dispatcher(costs, settings, self.store.reopen(), longest_step_s=LONGEST_STEP_S)
@@ -107,6 +105,8 @@ class _Trial:
         raise Violation("the allocator and the robots talk without end")
 
     def _is_finished(self) -> bool:
+        if self._batteries and self._batteries.is_watched:
+            return False
         tasks = self.store.tasks
         is_all_in = len(tasks) == len(self._scenario.arrivals) and not self._happenings
         return is_all_in and all(task.state in FINAL_STATES - {TaskState.FAILED} for task in tasks.values())

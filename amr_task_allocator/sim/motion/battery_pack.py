@@ -24,16 +24,21 @@ class BatteryPack:
         self.updated_s = 0.0
 
     def update(self, now_s: float, motion: Motion, switched_off: Container[str] = ()) -> None:
-        battery, poses = self._battery, motion.poses()
+        poses = motion.poses()
         elapsed_s, self.updated_s = now_s - self.updated_s, now_s
-        for robot, level in self.levels.items():
+        for robot in self.levels:
             driving_s = motion.driven_s(robot) - self._driven_s[robot]
             self._driven_s[robot] += driving_s
-            pose = poses[robot]
-            nearby = self._chargers.get((pose.x // 1, pose.y // 1), ())
-            is_docked = any(pose.distance_m(charger) <= DOCKED_WITHIN_M for charger in nearby)
-            standing_rate = 1 / battery.charge_s if is_docked else -1 / battery.standing_s
-            standing_rate *= robot not in switched_off
-            level += max(0.0, elapsed_s - driving_s) * standing_rate - driving_s / battery.driving_s
-            self.levels[robot] = min(1.0, max(0.0, level))
+            standing_s = 0.0 if robot in switched_off else max(0.0, elapsed_s - driving_s)
+            self.levels[robot] = self._next_level(robot, poses[robot], driving_s, standing_s)
         self.lowest = min(self.lowest, *self.levels.values())
+
+    def _next_level(self, robot: str, pose: Pose, driving_s: float, standing_s: float) -> float:
+        nearby = self._chargers.get((pose.x // 1, pose.y // 1), ())
+        is_docked = any(pose.distance_m(charger) <= DOCKED_WITHIN_M for charger in nearby)
+        return min(1.0, max(0.0, self.levels[robot] + change(self._battery, driving_s, standing_s, is_docked)))
+
+
+def change(battery: BatteryModel, driving_s: float, standing_s: float, is_charging: bool) -> float:
+    standing_rate = 1 / battery.charge_s if is_charging else -1 / battery.standing_s
+    return standing_s * standing_rate - driving_s / battery.driving_s

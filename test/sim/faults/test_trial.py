@@ -14,12 +14,15 @@ from amr_task_allocator.dispatch.bags.delays import Delays
 from amr_task_allocator.dispatch.bags.intake import Intake
 from amr_task_allocator.dispatch.bags.store import TaskStore
 from amr_task_allocator.dispatch.bags.unserved import Unserved
+from amr_task_allocator.dispatch.fleet import location
+from amr_task_allocator.dispatch.fleet.chargers import Chargers, Progress
 from amr_task_allocator.dispatch.fleet.health import Health
 from amr_task_allocator.dispatch.fleet.localisation import Localisation
 from amr_task_allocator.dispatch.fleet.navigation import Navigation
 from amr_task_allocator.dispatch.fleet.orders import RobotOrders
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.traffic.reservations import Reservations
+from amr_task_allocator.sim.faults.batteries import BatteryFault, battery_fault_for
 from amr_task_allocator.sim.faults.trial import run_seed
 from amr_task_allocator.site.model import SpotKind
 from support.ros import AMR_FLEET
@@ -30,6 +33,7 @@ def test_three_hundred_seeds_pass_and_the_faults_bite():
     assert [(finding.seed, finding.problem) for finding in findings if finding.problem] == []
     tally = sum((finding.tally for finding in findings), Counter())
     assert all(tally[what] for what in ("crashes", "clock jumps", "stranded", "failed", "diverted", "cancelled"))
+    assert all(tally[fault.value] for fault in BatteryFault)
 
 
 def test_a_seed_replays_exactly():
@@ -142,6 +146,14 @@ def believes_every_pose(patch):
     )
 
 
+def assumes_that_chargers_work(patch):
+    patch.setattr(Chargers, "watch", lambda self, robot, gauge: Progress.CHARGING)
+
+
+def pulls_robots_out_of_their_docks(patch):
+    patch.setattr(location, "DOCK_REACH_M", 0.0)
+
+
 @pytest.mark.parametrize(
     ("plant", "symptom"),
     [
@@ -171,3 +183,16 @@ def test_a_planted_bug_is_caught(plant, symptom, monkeypatch):
     plant(monkeypatch)
     problems = (run_seed(seed).problem for seed in range(600))
     assert any(words in problem for problem in problems for words in symptom.split("|"))
+
+
+@pytest.mark.parametrize(
+    ("plant", "fault", "symptom"),
+    [
+        (assumes_that_chargers_work, BatteryFault.DEAD_CHARGER, "ran flat while"),
+        (pulls_robots_out_of_their_docks, BatteryFault.SELF_DOCKING, "pulled out of its dock"),
+    ],
+)
+def test_a_planted_bug_in_charging_is_caught(plant, fault, symptom, monkeypatch):
+    plant(monkeypatch)
+    seeds = (seed for seed in range(600) if battery_fault_for(seed) is fault)
+    assert any(symptom in run_seed(seed).problem for seed in seeds)
