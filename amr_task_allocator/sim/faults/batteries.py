@@ -97,14 +97,10 @@ class Batteries(BatteryPack):
         return [name for name, pose in live.items() if all(pose.distance_m(other) > 2 * DOCK_M for other in others)]
 
     def _dock(self, robot: str) -> None:
-        goal, at = self._robots.goals.get(robot), self._robots.motion.pose(robot)
-        was_docked_at = self._docked_at.pop(robot, None)
-        if goal is not None:
-            is_pulled_out = goal.spot.name == was_docked_at and self.updated_s > CALM_FROM_S
-            require(not is_pulled_out, f"{robot} is pulled out of its dock at {was_docked_at}")
-            return
-        for name, pose in self._poses.items():
+        at, was_docked_at = self._robots.motion.pose(robot), self._docked_at.pop(robot, None)
+        for name, pose in () if robot in self._robots.goals else self._poses.items():
             if at.distance_m(pose) < DOCKS_WITHIN_M:
+                require(name != was_docked_at or self.updated_s < CALM_FROM_S, f"{robot} is pulled out of its dock")
                 self._robots.motion.go_to(robot, _dock_of(pose))
             elif at.distance_m(_dock_of(pose)) < DOCKS_WITHIN_M:
                 self._docked_at[robot] = name
