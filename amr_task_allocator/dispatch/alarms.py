@@ -74,7 +74,7 @@ class Alarms:
     def _robots(self) -> _Found:
         for jam in self._traffic.right_of_way.jams.pairs:
             if jam.is_overdue:
-                yield Code.ROBOTS_STUCK, ", ".join(robot.name for robot in jam.robots), jam.alarm
+                yield Code.ROBOTS_STUCK, jam.names, jam.alarm
         for robot in self._context.fleet:
             fault, load = fault_of(self._context, robot), robot.work.load
             if robot.traffic.is_jammed and not fault:

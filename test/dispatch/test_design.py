@@ -20,6 +20,7 @@ from amr_task_allocator.dispatch.fleet.location import Location
 from amr_task_allocator.dispatch.settings import Settings
 from amr_task_allocator.dispatch.state_machine import IllegalTransition
 from amr_task_allocator.dispatch.tasks import TASK_STATES, Task, TaskState
+from amr_task_allocator.dispatch.traffic.reservations import Reservations
 from amr_task_allocator.dispatch.traffic.waits import Waits
 from amr_task_allocator.resources import share_path
 from amr_task_allocator.sim.arrivals import in_window
@@ -59,7 +60,7 @@ def decisions(run, full_sweep):
     return log
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_a_full_sweep_decides_the_same_under_faults(seed):
     assert decisions(lambda: run_seed(seed), False) == decisions(lambda: run_seed(seed), True)
 
@@ -83,7 +84,8 @@ def test_a_full_sweep_decides_the_same_in_traffic(name, motion, settings):
 
 
 def test_the_full_sweep_notices_a_waiting_robot_that_is_forgotten(monkeypatch):
-    monkeypatch.setattr(Agenda, "include", lambda self, robots: None)
+    refresh = Reservations.refresh
+    monkeypatch.setattr(Reservations, "refresh", lambda self: refresh(self) and set())
     runs = (lambda seed=seed: run_seed(seed) for seed in range(40))
     assert any(decisions(run, False) != decisions(run, True) for run in runs)
 

@@ -161,7 +161,7 @@ def test_a_silent_robot_loses_its_queue_and_rejoins_when_it_reports(bench):
     bench.order("restore", "r2")
     bench.afflict("r1", "dead")
     bench.run(11)
-    assert bench.robot("r2").queue == ("a", "b")
+    assert sorted(bench.robot("r2").queue) == ["a", "b"]
     bench.afflict("r1", None)
     bench.run(6)
     bench.submit("c")

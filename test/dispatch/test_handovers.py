@@ -1,6 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
 from amr_task_allocator.dispatch import events as ev
+from amr_task_allocator.dispatch.settings import Settings
+from amr_task_allocator.sim.engine import simulate
+from amr_task_allocator.site.bag import Arrival, Bag
 from amr_task_allocator.site.model import Pose, Screening
 from support.bench import HALL, Bench, confirming
 from support.sites import site_from_ascii
@@ -122,3 +127,10 @@ def test_a_lane_that_gives_no_verdict_raises_an_alarm_until_it_gives_one(screene
     screened.run_until(lambda: screened.asks[-1].id == "next")
     screened.tell(ev.VerdictGiven("next", True))
     assert screened.alarms == ()
+
+
+def test_hand_overs_that_take_no_time_do_not_wait_for_another_event():
+    site = site_from_ascii(HALL.replace("#K.........W", "#K.........S"))
+    site = replace(site, handover_s=0.0, screening=replace(site.screening, duration_s=0.0))
+    result = simulate(site, [Arrival(0.0, Bag("a", "C1", "P1"))], Settings(pre_departure=False))
+    assert result.running_time_s < 30

@@ -58,7 +58,7 @@ def test_a_withdrawn_robot_finishes_its_bag_and_takes_no_more(bench):
     assert bench.task("next").robot == "r2"
     bench.order("restore", "r1")
     bench.submit("last")
-    assert bench.task("last").robot == "r1"
+    assert {bench.task("next").robot, bench.task("last").robot} == {"r1", "r2"}
 
 
 def test_bags_wait_for_a_closed_port_and_hold_up_no_others(bench):

@@ -2,6 +2,7 @@ import random
 
 import pytest
 
+from amr_task_allocator.dispatch.assignment import allocation
 from amr_task_allocator.policies.catalogue import POLICY_NAMES
 from amr_task_allocator.site.model import Pose
 from support.bench import HALL, Bench
@@ -92,7 +93,8 @@ def test_two_robots_swap_stations():
     assert bench.warnings == []
 
 
-def test_a_far_robot_does_not_keep_a_near_one_from_the_counter():
+def test_a_far_robot_does_not_keep_a_near_one_from_the_counter(monkeypatch):
+    monkeypatch.setattr(allocation, "TAKE_OVER_MARGIN_S", 100)  # so that the far one keeps its bag
     bench = Bench(pre_departure=False)
     bench.order("withdraw", "r1")
     bench.submit("far")

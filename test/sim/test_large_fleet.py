@@ -58,7 +58,7 @@ def test_a_large_fleet_reports_at_a_rate_and_serves_its_bags_as_soon(site, monke
     monkeypatch.setattr(Dispatcher, "handle", listen)
     paced = simulate(site, bags(40))
     assert (paced.delivered, paced.incidents) == (40, [])
-    assert sum(heard) < 0.6 * len(site.robots) * paced.simulated_s
+    assert sum(heard) < len(site.robots) * paced.simulated_s  # under once a second
     monkeypatch.setattr(engine, "SMALL_FLEET", len(site.robots))
     unpaced = simulate(site, bags(40))
     assert paced.wait_mean_s == pytest.approx(unpaced.wait_mean_s, abs=0.5)

@@ -77,6 +77,8 @@ class Delays:
                 station = next((name for name in (task.bag.counter, task.bag.port) if name in out_of_use), "")
                 return station, reason_of(task)
             return "", Reason(Code.NO_PROGRESS, f"{context.settings.policy} gives it to no robot")
+        if (jam := robot.traffic.jam) is not None and jam.is_overdue:
+            return jam.names, Reason(Code.ROBOTS_STUCK, jam.summary)
         if robot.work.load is not None and robot.work.load.code is not Code.NONE:
             return robot.name, reason_of(robot.work.load)
         return robot.name, Reason(Code.NO_PROGRESS, f"{robot.name} {self._hindrance(robot)}")

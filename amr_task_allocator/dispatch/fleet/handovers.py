@@ -48,6 +48,8 @@ class Handovers:
         context.agenda.mark(robot)
         if is_asked:
             self.watch(robot)
+        if robot.mission.handover is None or (ends_s is not None and context.has_passed(ends_s)):
+            context.agenda.request_round()  # it takes no time, so no deadline would bring the next step
 
     def _awaits_verdict(self, action: HandoverAction) -> bool:
         return action is HandoverAction.SCREEN and self._context.site.screening.verdicts

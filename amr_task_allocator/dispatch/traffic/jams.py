@@ -35,6 +35,10 @@ class Jam:
     aside: Spot | None = None  # where the mover is sent
 
     @property
+    def names(self) -> str:
+        return ", ".join(robot.name for robot in self.robots)
+
+    @property
     def summary(self) -> str:
         return f"{self.robots[0].name} and {self.robots[1].name} are stuck against each other"
 

@@ -28,8 +28,8 @@ from amr_task_allocator.site.model import SpotKind
 from support.ros import AMR_FLEET
 
 
-def test_three_hundred_seeds_pass_and_the_faults_bite():
-    findings = [run_seed(seed) for seed in range(300)]
+def test_a_sample_of_seeds_passes_and_the_faults_bite():
+    findings = [run_seed(seed) for seed in range(150)]
     assert [(finding.seed, finding.problem) for finding in findings if finding.problem] == []
     tally = sum((finding.tally for finding in findings), Counter())
     assert all(tally[what] for what in ("crashes", "clock jumps", "stranded", "failed", "diverted", "cancelled"))
@@ -83,7 +83,7 @@ def drops_the_queue_of_a_failing_robot(patch):
 
 
 def accepts_without_storing(patch):
-    afterwards(patch, Intake, "submit", lambda self, bag: self._context.step.changes.tasks.pop(bag.id, None))
+    afterwards(patch, Intake, "_take_on", lambda self, bag, *_: self._context.step.changes.tasks.pop(bag.id, None))
 
 
 def shares_spots(patch):

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.dispatch.tasks import Task, TaskState
 from amr_task_allocator.site.bag import Bag
 from amr_task_allocator.views.report import replay as report_replay
@@ -29,7 +30,7 @@ def test_figures_worked_out_on_paper():
 
 
 def test_a_failed_bag_that_was_removed_by_hand_is_not_said_to_be_at_its_counter():
-    task = Task(Bag("a", "C1", "P1"), 0.0, TaskState.CANCELLED, reason="removed by hand", ended_s=9.0)
+    task = Task(Bag("a", "C1", "P1"), 0.0, TaskState.CANCELLED, ended_s=9.0, code=Code.REMOVED_BY_HAND)
     assert RunFigures(record_of([task], {})).whereabouts(task) == "with the person who took it"
 
 
