@@ -15,6 +15,8 @@ _MAX_CHAIN = 16  # also ends the walk round a loop of frames
 _HISTORY = 50  # odometry samples kept, to pair with an amcl_pose that comes late
 _STALE_S = 2.0  # AMCL sends its transform again with every scan
 _MOST_AHEAD_S = 10.0  # AMCL stamps its transform in the future, to say how long it holds
+_LEAP_M = 0.75
+_AT_ORIGIN_M = 0.1
 
 
 def compose(frame: Pose, pose: Pose) -> Pose:
@@ -81,7 +83,9 @@ class Placement:
         self.by_odometry: Pose | None = None  # where the odometry topic would put it
         self._start = robot.start
         self._base_frame = robot.links.base_frame.lstrip("/")
-        self._renewals: dict[str, tuple[float, float]] = {}  # by frame: its stamp, and the robot's time when that came
+        # By frame: its stamp, and the robot's time when that came, or None if the odometry has restarted since.
+        self._renewals: dict[str, tuple[float, float | None]] = {}
+        self._heard_s = 0.0  # on the robot's clock
         self._map_frame = robot.links.map_frame.lstrip("/")
         self._odom_frame = robot.links.odom_frame.lstrip("/")
         self._transforms = transforms
@@ -125,14 +129,28 @@ class Placement:
 
     def _settle(self, source: str, chain: Chain, stamp_s: float, other_stamp_s: float) -> None:
         now_s, self.is_stale = max(stamp_s, other_stamp_s), False
+        gap_s, has_restarted = abs(now_s - self._heard_s), self._has_odometry_restarted(chain.pose)
         for frame, link_s in chain.stamps_s.items():
-            if self._renewals.get(frame, (None,))[0] != link_s:
-                self._renewals[frame] = link_s, now_s
-            is_overdue = abs(now_s - self._renewals[frame][1]) > _STALE_S
-            self.is_stale |= is_overdue and not 0 <= link_s - now_s <= _MOST_AHEAD_S
-        self.stamp_s = stamp_s
+            known_s, renewed_s = self._renewals.get(frame, (math.inf, None))
+            # A transform that was sent just before a silence may be read only after it.
+            is_from_before = abs(link_s - known_s) < gap_s / 2
+            if is_from_before and has_restarted:
+                renewed_s = None
+            elif link_s != known_s and not (is_from_before and gap_s > _STALE_S):
+                renewed_s = now_s
+            self._renewals[frame] = link_s, renewed_s
+            is_ahead = 0 <= link_s - now_s <= _MOST_AHEAD_S
+            self.is_stale |= renewed_s is None or (abs(now_s - renewed_s) > _STALE_S and not is_ahead)
+        self.stamp_s, self._heard_s = stamp_s, now_s
         if not self.is_stale:
             self.source, self.pose = source, chain.pose
+
+    def _has_odometry_restarted(self, pose: Pose) -> bool:
+        """Whether the robot has leapt onto its odometry's origin, as the transform from before a reboot makes it."""
+        if self.pose is None or pose.distance_m(self.pose) <= _LEAP_M:
+            return False
+        origin = self._transforms.origin_of(self._own_odom_frame(), self._map_frame)
+        return origin is not None and pose.distance_m(origin) < _AT_ORIGIN_M
 
     def _own_odom_frame(self) -> str:
         """The robot's odometry frame: the one that the site file names, or else the one in its odometry messages."""

@@ -70,5 +70,43 @@ def test_stamped_tf_down_to_the_base_wins_over_the_odometry_topic():
 def test_a_transform_that_stops_coming_leaves_the_last_good_pose(stamps_s, is_stale):
     robot, tree = placed()
     tree.add(Transform("map", "odom", Pose(1, 1, 0)), stamps_s[0])
-    robot.see_odometry(odometry(1, stamp_s=stamps_s[0] - 1))
-    assert (robot.see_odometry(odometry(0, stamp_s=stamps_s[1])).x, robot.is_stale) == (1 + is_stale, is_stale)
+    robot.see_odometry(odometry(2, stamp_s=stamps_s[0] - 1))
+    assert (robot.see_odometry(odometry(1, stamp_s=stamps_s[1])).x, robot.is_stale) == (2 + is_stale, is_stale)
+
+
+@pytest.mark.parametrize("silence_s", [0.5, 1.1, 60, -90])  # the last: its clock has restarted too
+@pytest.mark.parametrize("is_read_late", [False, True])
+@pytest.mark.parametrize("has_base", [False, True])
+def test_a_transform_from_before_a_reboot_does_not_place_the_robot(silence_s, is_read_late, has_base):
+    robot, tree = placed()
+
+    def report(x, stamp_s):
+        if has_base:
+            tree.add(Transform("odom", "base_link", Pose(x, 0, 0)), stamp_s)
+            robot.see_transforms()
+        return robot.see_odometry(odometry(x, stamp_s)).x, robot.is_stale
+
+    tree.add(Transform("map", "odom", Pose(1, 0, 0)), 101.0)
+    assert report(9, 100.0) == (10, False)
+    if is_read_late:
+        tree.add(Transform("map", "odom", Pose(1, 0, 0)), 101.1)
+    back_s = 100 + silence_s
+    assert [report(0, back_s + tenth / 10) for tenth in range(30)] == [(10, True)] * 30
+    tree.add(Transform("map", "odom", Pose(10.5, 0, 0)), back_s + 4)
+    assert report(0, back_s + 3) == (10.5, False)
+
+
+def test_a_transform_that_is_read_only_after_a_long_silence_is_not_taken_for_new():
+    robot, tree = placed()
+    tree.add(Transform("map", "odom", Pose(1, 0, 0)), 101.0)
+    robot.see_odometry(odometry(9, 100.0))
+    tree.add(Transform("map", "odom", Pose(1, 0, 0)), 101.1)
+    assert (robot.see_odometry(odometry(3, 160.0)).x, robot.is_stale) == (10, True)
+
+
+@pytest.mark.parametrize("gap_s", [0.5, 60])
+def test_a_localised_robot_may_drive_back_to_where_its_odometry_began(gap_s):
+    robot, tree = placed()
+    for x, stamp_s in ((1, 100), (0, 100 + gap_s)):
+        tree.add(Transform("map", "odom", Pose(1, 0, 0)), stamp_s + 1)
+        assert (robot.see_odometry(odometry(x, stamp_s)).x, robot.is_stale) == (1 + x, False)
