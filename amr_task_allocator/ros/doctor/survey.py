@@ -20,6 +20,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
+from amr_task_allocator.dispatch.reasons import Code
 from amr_task_allocator.grid.occupancy import OccupancyMap
 from amr_task_allocator.ros.doctor.checks import findings, map_difference
 from amr_task_allocator.ros.doctor.facts import AllocatorView, DoctorFinding, GraphFacts, RobotFacts
@@ -36,6 +37,18 @@ _POLL_S = 0.02
 _REVIEW_S = 0.25
 _WATCH_S = 2.5  # after the last robot is first heard: long enough for a transform to go stale
 _TF_DEPTH_A_ROBOT = 40
+# The alarms that count against a robot. Another's subject may be a station or a bag that has a robot's name.
+_ROBOT_CODES = {code.value for code in Code if code.value.startswith(("robot", "battery_"))} | {
+    code.value
+    for code in (
+        Code.WAY_BLOCKED,
+        Code.GOAL_FAILED,
+        Code.GAUGE_STUCK,
+        Code.NOT_CHARGING,
+        Code.PASSAGE_BLOCKED,
+        Code.NO_PROGRESS,
+    )
+}
 
 
 @contextmanager
@@ -164,7 +177,8 @@ def _newest_transforms(mailbox: Mailbox) -> dict[str, tuple[cdr.Transform, float
 
 
 def _allocator_views(state: Any) -> dict[str, AllocatorView]:
-    subjects = [(alarm["subject"].split(", "), alarm["text"]) for alarm in state.get("alarm_details", ())]
+    details = [alarm for alarm in state.get("alarm_details", ()) if alarm["code"] in _ROBOT_CODES]
+    subjects = [(str(alarm["subject"]).split(", "), str(alarm["text"])) for alarm in details]
     views = {}
     for robot in state["robots"]:
         alarms = [alarm.removeprefix(f"{robot['name']}: ") for names, alarm in subjects if robot["name"] in names]

@@ -327,8 +327,12 @@ def test_a_robot_that_the_running_allocator_holds_as_lost_is_not_ready(doctor, p
     fleet.add("r2", base="base_link")
     path = write_site(site, tmp_path)
     states = probe.collect_json("/east/fleet/state")
-    processes.node("allocator", namespace="/east", site=path, pre_departure=False, robot_timeout_s=600)
+    parameters = {"pre_departure": False, "robot_timeout_s": 600, "state_period_s": 0.1}
+    processes.node("allocator", namespace="/east", site=path, **parameters)
     probe.wait_until(lambda: states and all(robot["duty"] == "idle" for robot in states[-1]["robots"]))
+    for _ in range(2):  # a localiser's first poses may be anywhere, so see that the allocator follows it
+        link.transform.translation.x += 0.05
+        probe.wait_until(lambda: abs(states[-1]["robots"][0]["pose"][0] - link.transform.translation.x) < 0.02)
     link.transform.translation.x += 9.5  # onto free floor, as when Nav2 restarts with an old initial pose
     probe.wait_until(lambda: states[-1]["alarms"])
     expected = {"r1": ["the running allocator says", states[-1]["robots"][0]["trouble"], "restore r1"]}
@@ -342,8 +346,14 @@ def test_an_alarm_that_names_robots_counts_against_them(doctor, probe, tmp_path)
     for name in site.robots:
         fleet.add(name)
     robots = [{"name": f"r{n}", "trouble": "", "in_service": n != 5, "battery": None} for n in range(1, 6)]
-    alarms = ["r2 and r3 are stuck", "r4 blocks C1", "r11: it has fallen silent", "bag r1 may miss its closing time"]
-    state = String(data=json.dumps({"time": time.time() - 600, "robots": robots, "alarms": alarms}))
+    alarms = [
+        {"code": "robots_stuck", "subject": "r2, r3", "text": "r2 and r3 are stuck"},
+        {"code": "robot_cornered", "subject": "r4", "text": "r4 blocks C1"},
+        {"code": "robot_silent", "subject": "r11", "text": "r11: it has fallen silent"},
+        {"code": "at_risk", "subject": "r1", "text": "bag r1 may miss its closing time"},
+        {"code": "station_cut_off", "subject": "r1", "text": "r1 is cut off"},
+    ]
+    state = String(data=json.dumps({"time": time.time() - 600, "robots": robots, "alarm_details": alarms}))
     probe.node.create_publisher(String, "/fleet/state", topics.LATCHED).publish(state)
     expected = {"r2": ["stuck"], "r3": ["stuck"], "r4": ["blocks C1"], "r5": ["withdrawn"], "r6": ["does not know it"]}
     assert ready(examine_until(doctor, write_site(site, tmp_path), expected)) == ["r1", "r5"]
