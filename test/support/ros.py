@@ -10,6 +10,10 @@ from contextlib import suppress
 
 AMR_FLEET = (sys.executable, "-m", "amr_task_allocator")
 
+# A shell's background job ignores Ctrl-C, and children would inherit that. They do not inherit a handler.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, lambda *_: None)
+
 
 def wait_until(condition, timeout_s=60.0, what="", idle=lambda: time.sleep(0.02)):
     """Return the condition's first true value. `what` is text, or a function giving it, for when none comes."""

@@ -139,5 +139,7 @@ def test_futures_and_callbacks_stay_bounded_over_many_goals_with_a_third_rejecte
     assert rejected == pytest.approx(goals / 3, rel=0.05)
     assert hall.state["figures"]["delivered"] > goals / 10
     assert 0 < max(map(max, counts)) <= 6 * len(robots)
-    assert node.count_subscribers("/r0/navigate_to_pose/_action/feedback") == 0
+    listeners = [end for end in node.endpoints() if getattr(end, "topic_name", "").endswith("/_action/feedback")]
+    assert [(end.raw, end.qos_profile.depth) for end in listeners] == [(True, 1)] * len(robots), "it must not pile up"
+    assert not set(listeners) & set(node.subscriptions), "feedback must not wake the node"
     node.destroy_node()
