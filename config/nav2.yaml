@@ -163,7 +163,7 @@ collision_monitor:
       type: scan
       topic: <namespace>/scan
 
-# Unused, but nav2_bringup starts it, and it does not start without a kind of dock.
+# nav2_bringup starts it even on a site without docks, and it does not start without a kind of dock.
 docking_server:
   ros__parameters:
     dock_plugins: [simple_charging_dock]

@@ -44,6 +44,15 @@ class SpotKind(str, Enum):
 
 
 @dataclass(frozen=True)
+class Dock:
+    """How a robot gets onto a station with Nav2's docking server."""
+
+    staging: Pose  # it navigates to here, and docks from here
+    type: str = ""  # one of the robot's `dock_plugins`; empty if it has only one
+    id: str = ""  # in the robot's own list of docks; if empty, the station's pose is sent
+
+
+@dataclass(frozen=True)
 class Spot:
     """A place where one robot at a time may stand. Names are unique across kinds."""
 
@@ -52,6 +61,7 @@ class Spot:
     pose: Pose
     confirms: bool = False  # hand-overs here end when the station says so, not on the timer
     takes: frozenset[str] = frozenset()  # of a counter: which of the OTHER_SOURCES' bags come to it
+    dock: Dock | None = None
 
     @property
     def is_station(self) -> bool:

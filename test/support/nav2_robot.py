@@ -38,9 +38,14 @@ SERVERS = {
         "collision_monitor": ("nav2_collision_monitor", "nav2_collision_monitor::CollisionMonitor"),
         "bt_navigator": ("nav2_bt_navigator", "nav2_bt_navigator::BtNavigator"),
     },
+    "docking": {"docking_server": ("opennav_docking", "opennav_docking::DockingServer")},
 }
 _MANAGER = ("nav2_lifecycle_manager", "nav2_lifecycle_manager::LifecycleManager")
-_MANAGER_NAMES = {"localisation": "lifecycle_manager_localization", "navigation": "lifecycle_manager_navigation"}
+_MANAGER_NAMES = {
+    "localisation": "lifecycle_manager_localization",
+    "navigation": "lifecycle_manager_navigation",
+    "docking": "lifecycle_manager_docking",
+}
 _SMOOTHED = ("controller_server", "behavior_server", "velocity_smoother")
 _ENDS = {
     GoalStatus.STATUS_SUCCEEDED: "succeeded",
@@ -162,7 +167,7 @@ class Robot:
         self._feedback = Mailbox(node, NavigateToPose.Impl.FeedbackMessage, f"{action}/feedback", QoSProfile(depth=1))
         self._goals = {
             kind: Mailbox(node, GoalStatusArray, f"/{name}/{kind}/_action/status", LATCHED)
-            for kind in ("navigate_to_pose", "spin", "wait", "backup")
+            for kind in ("navigate_to_pose", "spin", "wait", "backup", "dock_robot", "undock_robot")
         }
         self._results = node.create_client(NavigateToPose.Impl.GetResultService, f"{action}/get_result")
         self._initial_pose = node.create_publisher(PoseWithCovarianceStamped, f"/{name}/initialpose", 1)
@@ -173,8 +178,8 @@ class Robot:
         return self._odom_on_map and compose(self._odom_on_map, self.body.odometry)
 
     def start(self, *parts):
-        """Start "localisation", "navigation" or, by default, both."""
-        for part in parts or SERVERS:
+        """Start "localisation", "navigation" or "docking"; by default, the first two."""
+        for part in parts or ("localisation", "navigation"):
             self.stacks[part] = Stack(self._node, self._processes, self.name, part, self._parameter_files)
             self._record("started", robot=self.name, part=part)
 

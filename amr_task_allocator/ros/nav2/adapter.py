@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 
 from amr_task_allocator.dispatch.commands import GoTo, Stop
 from amr_task_allocator.dispatch.events import BatteriesSeen, Event, GoalEnded, PosesSeen
 from amr_task_allocator.ros.nav2.battery_gauge import BatteryGauge
 from amr_task_allocator.ros.nav2.client import NavigationClient, Reply
+from amr_task_allocator.ros.nav2.docking import HAS_DOCKING, DockingClient
 from amr_task_allocator.ros.nav2.pose_feed import PoseFeed
 from amr_task_allocator.ros.transport.polling import PollingNode
-from amr_task_allocator.site.model import BatteryModel, RobotEntry
+from amr_task_allocator.site.model import BatteryModel, Pose, RobotEntry, Spot
 
 _BATTERY_PERIOD_S = 0.5
 
@@ -26,11 +28,19 @@ class Nav2Adapter:
         battery: BatteryModel | None,
         report: Callable[..., object],
         complain: Callable[[str], None],
+        docks: Sequence[Spot] = (),
     ) -> None:
         self.robots = robots
         self._report = report
         self._poses = PoseFeed(node, robots.values(), complain)
-        self._clients = {name: NavigationClient(node, robot, self._on_reply) for name, robot in robots.items()}
+        if docks and not HAS_DOCKING:
+            complain("This nav2_msgs has no DockRobot, so robots drive to the site's docks without docking")
+        self._clients = {
+            name: DockingClient(node, robot, docks, partial(self._pose_of, name), self._on_reply, complain)
+            if docks and HAS_DOCKING
+            else NavigationClient(node, robot, self._on_reply)
+            for name, robot in robots.items()
+        }
         self._gauges = {
             name: BatteryGauge(node, robot.links.battery, battery.gauge_full)
             for name, robot in robots.items()
@@ -46,7 +56,9 @@ class Nav2Adapter:
         return [self._poses.news(), *self._battery_news(now_s), *replies]
 
     def go_to(self, command: GoTo) -> bool:
-        return self._clients[command.robot].go_to(command.goal_id, command.spot.pose)
+        if isinstance(client := self._clients[command.robot], DockingClient):
+            return client.go_to(command)
+        return client.go_to(command.goal_id, command.spot.pose)
 
     def stop(self, command: Stop) -> None:
         self._clients[command.robot].stop(command.stop_id)
@@ -63,6 +75,10 @@ class Nav2Adapter:
     def poses_of(self, robots: Iterable[str]) -> PosesSeen:
         """The newest poses of those robots, without waiting for the next poll."""
         return self._poses.news(robots)
+
+    def _pose_of(self, robot: str) -> Pose | None:
+        self._poses.news([robot])
+        return self._poses.placements[robot].pose
 
     def _on_reply(self, reply: Reply) -> None:
         if isinstance(reply, GoalEnded):

@@ -1,6 +1,6 @@
-"""One robot's NavigateToPose client.
+"""Clients of one robot's actions.
 
-It calls the action's three services itself. rclpy's ActionClient cannot cancel goals that others sent, keeps a
+Each calls the action's three services itself. rclpy's ActionClient cannot cancel goals that others sent, keeps a
 request for ever when a server dies, and decodes all feedback, which Nav2 sends at 100 Hz a robot.
 """
 
@@ -38,8 +38,6 @@ _OUTCOMES = {
     GoalStatus.STATUS_ABORTED: Outcome.ABORTED,
     GoalStatus.STATUS_CANCELED: Outcome.CANCELLED,
 }
-_SendGoal = NavigateToPose.Impl.SendGoalService
-_GetResult = NavigateToPose.Impl.GetResultService
 
 
 @dataclass(slots=True)
@@ -54,21 +52,19 @@ class _Watched:
     was_asked_again: bool = False
 
 
-class NavigationClient:
+class ActionClient:
     """Sends and cancels one robot's goals, and passes the replies to `report`. The dispatcher owns all deadlines."""
 
-    def __init__(self, node: PollingNode, robot: RobotEntry, report: Callable[[Reply], None]) -> None:
+    def __init__(self, node: PollingNode, robot: str, action: Any, name: str, report: Callable[[Reply], None]) -> None:
         self._node = node
-        self._robot = robot.name
+        self._robot = robot
         self._report = report
-        self._send_goal = node.create_client(_SendGoal, f"{robot.links.action}/_action/send_goal")
-        self._get_result = node.create_client(_GetResult, f"{robot.links.action}/_action/get_result")
-        self._cancel = node.create_client(CancelGoal, f"{robot.links.action}/_action/cancel_goal")
-        feedback_type = NavigateToPose.Impl.FeedbackMessage
-        self._feedback = Mailbox(node, feedback_type, f"{robot.links.action}/_action/feedback", topics.NEWEST)
+        self._send_goal = node.create_client(action.Impl.SendGoalService, f"{name}/_action/send_goal")
+        self._get_result = node.create_client(action.Impl.GetResultService, f"{name}/_action/get_result")
+        self._cancel = node.create_client(CancelGoal, f"{name}/_action/cancel_goal")
         self._watched: _Watched | None = None
-        self._request = _SendGoal.Request()  # reused; its zero stamp means "the latest transform"
-        self._request.goal.pose.header.frame_id = robot.links.map_frame.lstrip("/")
+        self._request = action.Impl.SendGoalService.Request()
+        self.goal = self._request.goal  # reused: fill it in, and call `send`
         self._unanswered: dict[int, Future] = {}
         self._running: dict[bytes, tuple[int | None, Future]] = {}  # by UUID; another client's goal has no goal id
         self._should_stand = False
@@ -80,14 +76,13 @@ class NavigationClient:
     def is_ready(self) -> bool:
         return all(client.service_is_ready() for client in (self._send_goal, self._get_result, self._cancel))
 
-    def go_to(self, goal_id: int, pose: Pose) -> bool:
-        """Send a goal. Returns False if the robot's action server is not there."""
+    def send(self, goal_id: int) -> bool:
+        """Send the goal. Returns False if the robot's action server is not there."""
         if not self._send_goal.service_is_ready():
             return False
         self._should_stand, self._stop_id, self._cancel_unsent = False, None, False
         key = os.urandom(16)
         self._request.goal_id.uuid[:] = memoryview(key)
-        write_pose(self._request.goal.pose.pose, pose)
         on_answer = partial(self._on_answer, goal_id, key)
         self._unanswered[goal_id] = self._node.call(self._send_goal, self._request, on_answer)
         if len(self._unanswered) > MAX_OPEN_REQUESTS:
@@ -105,29 +100,6 @@ class NavigationClient:
         if self._cancel_unsent and self.is_ready():
             self._cancel_unsent, self._cancelled_s = False, time.monotonic()
             self._cancelling = self._node.call(self._cancel, CancelGoal.Request(), self._on_cancelling)
-
-    def watch(self) -> list[Reply]:
-        """Check the running goal for recoveries and for a lost server.
-
-        A server that has died or restarted sends nothing, so this asks it when feedback has stopped.
-        """
-        watched, now_s = self._watched, time.monotonic()
-        if watched is None or watched.key not in self._running or now_s - watched.polled_s < _FEEDBACK_PERIOD_S:
-            return []
-        watched.polled_s = now_s
-        for data in self._feedback.take():
-            with suppress(cdr.Malformed):
-                key, recoveries = cdr.read_recoveries(data)
-                if key == watched.key:
-                    before, watched.recoveries, watched.heard_s = watched.recoveries, recoveries, now_s
-                    return [Recovering(self._robot, watched.goal_id)] if recoveries > before else []
-        if now_s - watched.heard_s > _QUIET_S and not self._should_stand:
-            if not self._get_result.service_is_ready():
-                self._watched = None
-                return [GoalEnded(self._robot, watched.goal_id, Outcome.UNKNOWN, "its server is gone", Failure.ROBOT)]
-            watched.heard_s, watched.was_asked_again = now_s, True
-            self._await_result(watched.key, None)
-        return []
 
     def _cancel_everything(self) -> None:
         if self._cancelling is not None:
@@ -149,7 +121,7 @@ class NavigationClient:
             known_id, future = self._running.pop(key)
             goal_id = known_id if goal_id is None else goal_id
             self._node.abandon(self._get_result, future)
-        request = _GetResult.Request()
+        request = self._get_result.srv_type.Request()
         request.goal_id.uuid[:] = memoryview(key)
         self._running[key] = (goal_id, self._node.call(self._get_result, request, partial(self._on_result, key)))
         if len(self._running) > MAX_OPEN_REQUESTS:
@@ -179,3 +151,38 @@ class NavigationClient:
         if self._stop_id is not None and not (self._cancel_unsent or self._cancelling or self._running):
             stop_id, self._stop_id = self._stop_id, None
             self._report(Stopped(self._robot, stop_id))
+
+
+class NavigationClient(ActionClient):
+    def __init__(self, node: PollingNode, robot: RobotEntry, report: Callable[[Reply], None]) -> None:
+        super().__init__(node, robot.name, NavigateToPose, robot.links.action, report)
+        feedback_type = NavigateToPose.Impl.FeedbackMessage
+        self._feedback = Mailbox(node, feedback_type, f"{robot.links.action}/_action/feedback", topics.NEWEST)
+        self.goal.pose.header.frame_id = robot.links.map_frame.lstrip("/")  # a zero stamp means "the latest transform"
+
+    def go_to(self, goal_id: int, pose: Pose) -> bool:
+        write_pose(self.goal.pose.pose, pose)
+        return self.send(goal_id)
+
+    def watch(self) -> list[Reply]:
+        """Check the running goal for recoveries and for a lost server.
+
+        A server that has died or restarted sends nothing, so this asks it when feedback has stopped.
+        """
+        watched, now_s = self._watched, time.monotonic()
+        if watched is None or watched.key not in self._running or now_s - watched.polled_s < _FEEDBACK_PERIOD_S:
+            return []
+        watched.polled_s = now_s
+        for data in self._feedback.take():
+            with suppress(cdr.Malformed):
+                key, recoveries = cdr.read_recoveries(data)
+                if key == watched.key:
+                    before, watched.recoveries, watched.heard_s = watched.recoveries, recoveries, now_s
+                    return [Recovering(self._robot, watched.goal_id)] if recoveries > before else []
+        if now_s - watched.heard_s > _QUIET_S and not self._should_stand:
+            if not self._get_result.service_is_ready():
+                self._watched = None
+                return [GoalEnded(self._robot, watched.goal_id, Outcome.UNKNOWN, "its server is gone", Failure.ROBOT)]
+            watched.heard_s, watched.was_asked_again = now_s, True
+            self._await_result(watched.key, None)
+        return []

@@ -1,4 +1,4 @@
-"""What the error code in a NavigateToPose result means."""
+"""What the error code in the result of a Nav2 action means."""
 
 from amr_task_allocator.dispatch.events import Failure
 
@@ -9,13 +9,15 @@ _FAMILIES = {
     "NO_VALID_CONTROL CONTROLLER_TIMED_OUT TIMEOUT",
     200: "UNKNOWN_PLANNER_ERROR INVALID_PLANNER TF_ERROR START_OUTSIDE_MAP GOAL_OUTSIDE_MAP START_OCCUPIED "
     "GOAL_OCCUPIED TIMEOUT NO_VALID_PATH",
+    901: "DOCK_NOT_IN_DB DOCK_NOT_VALID FAILED_TO_STAGE FAILED_TO_DETECT_DOCK FAILED_TO_CONTROL FAILED_TO_CHARGE",
+    999: "UNKNOWN_DOCKING_ERROR",
     9000: "UNKNOWN FAILED_TO_LOAD_BEHAVIOR_TREE TF_ERROR TIMEOUT",
 }
 _NAMES = {code: name for first, names in _FAMILIES.items() for code, name in enumerate(names.split(), first)}
 _FAILURES = {
-    Failure.ROBOT: (1, 2, 101, 102, 107, 108, 201, 202, 203, 205, 9001, 9002, 9003),
+    Failure.ROBOT: (1, 2, 101, 102, 107, 108, 201, 202, 203, 205, 901, 902, 999, 9001, 9002, 9003),
     Failure.WAY: (104, 105, 106, 208),
-    Failure.GOAL: (204, 206),
+    Failure.GOAL: (204, 206, 904, 905, 906),
 }
 
 

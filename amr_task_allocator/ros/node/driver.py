@@ -43,7 +43,8 @@ class Driver:
 
     def _connect(self, dispatcher: Dispatcher) -> None:
         site, others = dispatcher.costs.site, self._node.endpoints()
-        self._nav2 = Nav2Adapter(self._node, site.robots, site.battery, self.handle, self._log.complain)
+        docks = [spot for spot in site.spots.values() if spot.dock is not None]
+        self._nav2 = Nav2Adapter(self._node, site.robots, site.battery, self.handle, self._log.complain, docks)
         self._endpoints = self._node.endpoints() - others
         self._runtime = Runtime(dispatcher, [self._nav2], [self._publish], self._journal)
 

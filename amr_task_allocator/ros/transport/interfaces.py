@@ -31,6 +31,35 @@ int16 number_of_recoveries
 float32 distance_remaining
 """
 
+_DOCKING = {
+    "action/DockRobot.action": """\
+bool use_dock_id true
+string dock_id
+geometry_msgs/PoseStamped dock_pose
+string dock_type
+float32 max_staging_time 1000.0
+bool navigate_to_staging_pose true
+---
+bool success true
+uint16 error_code
+uint16 num_retries
+string error_msg
+---
+uint16 state
+builtin_interfaces/Duration docking_time
+uint16 num_retries
+""",
+    "action/UndockRobot.action": """\
+string dock_type
+float32 max_undocking_time 30.0
+---
+bool success true
+uint16 error_code
+string error_msg
+---
+""",
+}
+
 _PACKAGE_XML = """\
 <package format="3">
   <name>{name}</name>
@@ -81,8 +110,9 @@ def _installed(name: str) -> bool:
 def _missing() -> dict[str, dict[str, str]]:
     humble = os.environ.get("ROS_DISTRO") == "humble"
     result = "std_msgs/Empty result" if humble else "uint16 NONE=0\nuint16 error_code\nstring error_msg"
+    docking = {} if humble else _DOCKING
     definitions = {
-        "nav2_msgs": {"action/NavigateToPose.action": _NAVIGATE_TO_POSE.format(result=result)},
+        "nav2_msgs": {"action/NavigateToPose.action": _NAVIGATE_TO_POSE.format(result=result)} | docking,
         "tf2_msgs": {"msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms\n"},
     }
     return {name: files for name, files in definitions.items() if not _installed(name)}
@@ -100,7 +130,7 @@ def _build_missing() -> None:
         fcntl.flock(lock, fcntl.LOCK_EX)
         importlib.invalidate_caches()
         if missing := _missing():  # unless another process built them while this one waited
-            print(f"Building the interfaces of {names}, once (about 20 s)", file=sys.stderr, flush=True)
+            print(f"Building the interfaces of {names}, once (about a minute)", file=sys.stderr, flush=True)
             with ThreadPoolExecutor() as pool:
                 list(pool.map(build_interface_package, missing, missing.values()))
     importlib.invalidate_caches()

@@ -47,7 +47,7 @@ def check_on_floor(draft: Draft, bare: Floor, masked: Floor, findings: Findings)
     off gets a warning.
     """
     places = []
-    for place in [*_spots(draft), *_starts(draft), *_mouths(draft)]:
+    for place in [*_spots(draft), *_starts(draft), *_mouths(draft), *_stagings(draft)]:
         if _cell_of(place, bare) is None:
             findings.problem(place.where, f"{_described(place)} {_why_blocked(place.pose, bare)}")
         else:
@@ -67,6 +67,14 @@ def _spots(draft: Draft) -> list[_Place]:
     return [
         _Place(f"{spot.kind.noun} {quoted(name)}", draft.lines[spot.kind.noun, name], spot.pose, True)
         for name, spot in draft.spots.items()
+    ]
+
+
+def _stagings(draft: Draft) -> list[_Place]:
+    return [
+        _Place(f"the staging pose of {quoted(name)}", draft.lines[spot.kind.noun, name], spot.dock.staging, True)
+        for name, spot in draft.spots.items()
+        if spot.dock is not None
     ]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from amr_task_allocator.site.config.section import Section
 from amr_task_allocator.site.model import (
     OTHER_SOURCES,
     BatteryModel,
+    Dock,
     PassageEntry,
+    Pose,
     RobotEntry,
     RobotModel,
     Screening,
@@ -39,6 +42,7 @@ _SPOT_SECTIONS = {
 }
 _CAN_CONFIRM = (SpotKind.COUNTER, SpotKind.PORT, SpotKind.INSPECTION)
 _HOUR_S = 3600.0
+_STAGING_M = 0.7  # as in Nav2's stock dock
 
 
 @dataclass
@@ -122,13 +126,23 @@ def _read_spots(section: Section, kind: SpotKind, draft: Draft) -> None:
     draft.listed[kind] = list(section.values)
     for name, entry in section.entries(kind.noun):
         sources = OTHER_SOURCES.values() if kind is SpotKind.COUNTER else ()
-        entry.expect(["pose"], ["confirm", *sources] if kind in _CAN_CONFIRM else [])
+        keys = ["confirm", *sources] if kind in _CAN_CONFIRM else []
+        entry.expect(["pose"], keys if kind in (SpotKind.PARKING, SpotKind.WAITING) else [*keys, "dock"])
         pose, confirms = entry.pose("pose"), entry.flag("confirm")
         if name in draft.spots:
             section.problem(name, f"{quoted(name)} also names the {draft.spots[name].kind.noun}; names must differ")
         elif pose:
-            draft.spots[name] = Spot(name, kind, pose, confirms, takes=frozenset(filter(entry.flag, sources)))
+            takes = frozenset(filter(entry.flag, sources))
+            draft.spots[name] = Spot(name, kind, pose, confirms, takes, _read_dock(entry, pose))
             draft.lines[kind.noun, name] = section.where(name)
+
+
+def _read_dock(station: Section, pose: Pose) -> Dock | None:
+    if (dock := station.child("dock")) is None:
+        return None
+    dock.expect([], ["type", "id", "staging"])
+    behind = Pose(pose.x - _STAGING_M * math.cos(pose.yaw), pose.y - _STAGING_M * math.sin(pose.yaw), pose.yaw)
+    return Dock(dock.pose("staging") or behind, dock.text("type") or "", dock.text("id") or "")
 
 
 def _read_screening(screening: Section, draft: Draft) -> None:
