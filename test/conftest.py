@@ -1,5 +1,6 @@
 """Fixtures for every test: outside data, and a DDS domain that nothing else is in."""
 
+import compileall
 import importlib.util
 import os
 import sys
@@ -8,6 +9,7 @@ from unittest import mock
 
 import pytest
 
+import amr_task_allocator
 from amr_task_allocator.ros.transport.interfaces import require_ros
 from amr_task_allocator.ros.transport.isolation import confine, is_quiet, private_domain
 
@@ -20,6 +22,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure():
+    if sys.dont_write_bytecode:  # as in many containers; each of the tests' many processes would compile the package
+        compileall.compile_dir(Path(amr_task_allocator.__file__).parent, quiet=2)
     if importlib.util.find_spec("rclpy"):
         require_ros()
 
