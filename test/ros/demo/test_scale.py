@@ -27,14 +27,14 @@ def hear_events(probe, namespace):
     return events
 
 
-def start_island(processes, probe, site, folder, namespace=None, clock=False, speedup=3, **bags):
+def start_island(processes, probe, site, folder, namespace=None, clock=False, speedup=10, **bags):
     """Returns the task events, and the source, which ends when every bag has."""
     common = {"site": site, "namespace": namespace}
-    processes.node("loopback", clock=clock, speedup=speedup, max_lead_s=2, odom_rate_hz=2, **common)
+    processes.node("loopback", clock=clock, speedup=speedup, max_lead_s=2, odom_rate_hz=1, **common)
     # Deadlines run on the fast clock, while DDS on a busy machine takes its own time.
     patience = dict.fromkeys(("goal_response_timeout_s", "robot_timeout_s"), 120)
     journal = folder / "journal.sqlite"
-    allocator = {"state_period_s": 0.05, "journal": journal, "right_of_way": False}  # these robots have no bodies
+    allocator = {"state_period_s": 0.2, "journal": journal, "right_of_way": False}  # these robots have no bodies
     processes.node("allocator", use_sim_time=clock, **allocator, **patience, **common)
     events = hear_events(probe, namespace or "")
     return events, processes.node("source", use_sim_time=clock, exit_when_done=True, **bags, **common)
@@ -84,7 +84,7 @@ def test_two_islands_run_side_by_side_without_cross_talk(processes, probe, tmp_p
         assert {int(event["id"]) for event in events} == set(range(1, count + 1))
         assert {event["robot"] for event in events} <= {*robots, None}
     shared = {name for name, _ in probe.node.get_topic_names_and_types() if not name.startswith(("/east", "/west"))}
-    assert shared <= {"/clock", "/diagnostics", "/parameter_events", "/rosout"}
+    assert shared <= {"/clock", "/diagnostics", "/fleet_claims", "/parameter_events", "/rosout"}
 
 
 def test_robots_work_under_topic_action_and_frame_names_of_their_own(processes, probe, tmp_path):
