@@ -43,10 +43,12 @@ class Agenda:
         self.changed: set[Robot] = set(fleet)  # since the events; these are due in the next step too
         self.moved: set[Robot] = set()  # in this step; most of them only drive on, and do not become due
         self._wake_ups, self._checks = _Timers(len(fleet)), _Timers(len(fleet))
+        self.version = 0  # it stays the same for as long as no robot can have changed
         self.needs_round = True  # a bag has come, or a robot's work or health has changed
 
     def begin_step(self, now_s: float) -> None:
         self.due, self.changed, self.moved = self.changed, set(), set()
+        self.version += 1
         for timers in (self._wake_ups, self._checks):
             while timers.heap and timers.heap[0][0] <= now_s:
                 time_s, index = heapq.heappop(timers.heap)
@@ -62,6 +64,7 @@ class Agenda:
         """The robot's state has changed."""
         self.due.add(robot)
         self.changed.add(robot)
+        self.version += 1
 
     def include(self, robots: Iterable[Robot]) -> None:
         """These robots have not changed, but something that they wait for has."""
@@ -70,6 +73,7 @@ class Agenda:
     def mark_all(self) -> None:
         self.due.update(self._fleet)
         self.changed.update(self._fleet)
+        self.version += 1
 
     def request_round(self) -> None:
         self.needs_round = True

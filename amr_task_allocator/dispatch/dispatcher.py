@@ -118,9 +118,11 @@ class Dispatcher:
         for robot in agenda.moved - agenda.due:
             if not (self._navigation.is_cruising(robot) and self._traffic.is_unaffected_by(robot)):
                 agenda.mark(robot)
+        silent = self._localisation.newly_silent()
+        agenda.include(silent)
         agenda.end_of_events()
         for robot in agenda.each_due():
-            self._health.watch(robot)
+            self._health.watch(robot, robot in silent)
             if robot.mission.handover is not None:
                 self._handovers.watch(robot)
             if context.exclusive_spots:
@@ -175,7 +177,7 @@ class Dispatcher:
     def _schedule(self, robot: Robot) -> None:
         """Have the robot be due again at its next deadline."""
         navigation, now_s, wake_s = self._navigation, self._context.now_s, math.inf
-        check_s = min(self._localisation.silent_from_s(robot), navigation.check_s(robot), self._missions.check_s(robot))
+        check_s = min(navigation.check_s(robot), self._missions.check_s(robot))
         for time_s in (navigation.wake_s(robot), self._health.wake_s(robot), self._handovers.wake_s(robot)):
             if time_s <= now_s + TIME_TOLERANCE_S:  # it has passed, and now the robot's next pose is awaited
                 check_s = now_s

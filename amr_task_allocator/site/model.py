@@ -43,6 +43,9 @@ class SpotKind(str, Enum):
         return longer.get(self.value, self.value)
 
 
+_PLACES_TO_WAIT = (SpotKind.PARKING, SpotKind.WAITING)
+
+
 @dataclass(frozen=True)
 class Dock:
     """How a robot gets onto a station with Nav2's docking server."""
@@ -65,7 +68,7 @@ class Spot:
 
     @property
     def is_station(self) -> bool:
-        return self.kind not in (SpotKind.PARKING, SpotKind.WAITING)
+        return self.kind not in _PLACES_TO_WAIT
 
 
 @dataclass(frozen=True)

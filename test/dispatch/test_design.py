@@ -93,12 +93,14 @@ def test_the_full_sweep_notices_a_waiting_robot_that_is_forgotten(monkeypatch):
 def test_a_step_looks_only_at_robots_that_have_changed(monkeypatch):
     bench, watched, watch = Bench(pre_departure=False), [], Health.watch
     bench.run(21)
-    monkeypatch.setattr(Health, "watch", lambda self, robot: (watched.append(robot.name), watch(self, robot)))
+    monkeypatch.setattr(
+        Health, "watch", lambda self, robot, *more: (watched.append(robot.name), watch(self, robot, *more))
+    )
     bench.submit("a")
     bench.run(5)
     looks = watched.count(bench.task("a").robot)
     assert 2 <= looks <= 10  # in 20 steps; in most of them it only drives on
-    assert len(watched) - looks <= 1  # the check that the other is still heard
+    assert len(watched) == looks
 
 
 def written_attributes(path):

@@ -23,13 +23,16 @@ class Bidders:
         self._stale: set[Robot] = set()
         self._moved: set[Robot] = set()
         self._joined: set[Robot] = set()
+        self._version = -1
 
     def note_changes(self) -> None:
         self._stale |= self._context.agenda.due
         self._moved |= self._context.agenda.moved
 
     def _refresh(self) -> None:
-        battery = self._context.site.battery
+        if self._version == self._context.agenda.version:
+            return
+        battery, self._version = self._context.site.battery, self._context.agenda.version
         self.note_changes()
         for robot in self._moved:
             self._cell[robot.index] = robot.location.cell or 0

@@ -35,9 +35,9 @@ class Health:
     def wake_s(self, robot: Robot) -> float:
         return math.inf if robot.condition.backoff_until_s is None else robot.condition.backoff_until_s
 
-    def watch(self, robot: Robot) -> None:
+    def watch(self, robot: Robot, has_fallen_silent: bool) -> None:
         context, location, condition = self._context, robot.location, robot.condition
-        if context.now_s > self._localisation.silent_from_s(robot):
+        if has_fallen_silent:
             self._localisation.fall_silent(robot)
             self._halt(robot)
         elif location.doubt is not None and (robot.navigator.goal or location.at):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from amr_task_allocator.dispatch.assignment.mission import StandingOrder
 from amr_task_allocator.dispatch.context import DispatchContext
@@ -38,6 +38,7 @@ class Localisation:
         self._tile_m = max(self._reach_m, 1.0)
         self._spots_by_tile: dict[tuple[int, int], list[Spot]] = {}
         self._silent: set[Robot] = set()
+        self._all_heard_s = -math.inf  # every other robot has been heard since then
 
     def index_spots(self, spots: Iterable[Spot]) -> None:
         by_tile = defaultdict(list)
@@ -53,10 +54,16 @@ class Localisation:
 
     def hear(self, event: PosesSeen) -> None:
         context, robots, stamps_s, now_s = self._context, self._context.robots, event.stamps_s, self._context.now_s
+        is_plain = not stamps_s and not context.has_right_of_way
         for name, pose in event.poses.items():
             if (robot := robots.get(name)) is None:
                 continue
-            location, stamp_s = robot.location, stamps_s.get(name) if stamps_s else None
+            location = robot.location
+            is_at_rest = is_plain and location.at and pose == location.pose and location.presence is _ONLINE
+            if is_at_rest and location.last_bound_for is None and location.stamp_s is None:
+                location.measured_s = location.last_heard_s = now_s  # a short cut for most of a simulation's reports
+                continue
+            stamp_s = stamps_s.get(name) if stamps_s else None
             if pose is not location.pose and not math.isfinite(pose[0] + pose[1] + pose[2]):
                 continue
             if (stamp_s is None and location.doubt is None) or self._believes(robot, pose, stamp_s):
@@ -197,11 +204,20 @@ class Localisation:
             self._move(robot, Presence.ONLINE)
         return doubt.claim
 
-    def silent_from_s(self, robot: Robot) -> float:
-        """When the robot counts as silent, unless it is heard first."""
-        context, location = self._context, robot.location
-        last_s = context.started_s if location.last_heard_s is None else location.last_heard_s
-        return math.inf if robot in self._silent else last_s + context.settings.robot_timeout_s
+    def newly_silent(self) -> Collection[Robot]:
+        """The robots whose reports have just become overdue. The fleet is searched only when one can have."""
+        context, timeout_s = self._context, self._context.settings.robot_timeout_s
+        if context.now_s <= self._all_heard_s + timeout_s:
+            return ()
+        overdue, self._all_heard_s = set(), context.now_s
+        for robot in context.fleet:
+            if robot not in self._silent:
+                heard_s = context.started_s if robot.location.last_heard_s is None else robot.location.last_heard_s
+                if context.now_s > heard_s + timeout_s:
+                    overdue.add(robot)
+                elif heard_s < self._all_heard_s:
+                    self._all_heard_s = heard_s
+        return overdue
 
     def fall_silent(self, robot: Robot) -> None:
         self._move(robot, Presence.SILENT)

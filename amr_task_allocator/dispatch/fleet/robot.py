@@ -119,6 +119,6 @@ class Robot:
     def is_handing_over_at(self, station: Spot) -> bool:
         """Loading or unloading began here. If a restart or a silence broke it off, the bag may be half across."""
         load = self.work.load
-        if load is None or station not in self.location.occupied_spots:
+        if load is None or station.name != (load.bag.counter if load.picked_up_s is None else load.unloading_at):
             return False
-        return station.name == (load.bag.counter if load.picked_up_s is None else load.unloading_at)
+        return station in self.location.occupied_spots

@@ -167,7 +167,11 @@ class Reservations:
         if robot.location.is_stalled or waits.gated_until_s > now_s:
             turn_s += OUT_OF_TURN_S
         if robot.mission.target_station is None or (task := robot.work.next_bag) is None:
-            return turn_s if station in (robot.mission.probe, robot.mission.ordered_to) else turn_s + 2 * OUT_OF_TURN_S
+            return (
+                turn_s
+                if robot.mission.probe is station or robot.mission.ordered_to is station
+                else turn_s + 2 * OUT_OF_TURN_S
+            )
         return turn_s - min(self._tasks.requests[task.id].lead_s, MOST_URGENCY_CREDIT_S)
 
     def _waiting_spot(self, robot: Robot, station: Spot) -> Spot | None:
