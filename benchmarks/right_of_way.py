@@ -2,7 +2,7 @@
 
 A seed fixes the bags and the localisation errors, so both runs of a pair start alike. A run ends early when robots
 freeze. Exits with 1 unless, with right of way on, every bag is delivered with no contact and no frozen robot, at a cost
-of at most 10%.
+of at most 10%. The cost is unknown on a site where every run freezes without it.
 """
 
 from __future__ import annotations
@@ -98,7 +98,7 @@ def main() -> int:
         print(line(name, "on", on), " unknown" if cost is None else f" {cost:+.1%} over {len(pairs)} runs", flush=True)
         if bad := [seed for seed, run in zip(seeds, on, strict=True) if run.contacts or not run.is_complete]:
             print(f"{'':8}seeds that went wrong with it on: {' '.join(map(str, bad))}")
-        passes &= not bad and cost is not None and cost <= MOST_COST
+        passes &= not bad and (cost is None or cost <= MOST_COST)
     return 0 if passes else 1
 
 
