@@ -23,7 +23,7 @@ from amr_task_allocator.site.model import Pose
 
 TIME_TOLERANCE_S = 1e-6  # so that rounding cannot make a driver wake just short of a deadline
 LARGE_FLEET = 32
-LARGE_FLEET_PLANS_EVERY_S = 1.0
+LARGE_FLEET_PLANS_EVERY_S = 2.0
 
 
 class DispatchContext:

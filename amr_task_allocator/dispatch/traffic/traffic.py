@@ -62,13 +62,20 @@ class Traffic:
         if self.gates is not None and self.gates.has_passages:
             self._hold_at_gates(self.gates, bound)
         self.right_of_way.review(bound)
+        stopping = [robot for robot, spot in bound.items() if spot is None and robot.navigator.goal is not None]
         for robot in in_order(bound):
             if (spot := bound[robot]) is not None:
-                self._navigation.send(robot, spot)
+                if not (stopping and self._will_stand_on(spot, stopping)):
+                    self._navigation.send(robot, spot)
                 if robot.destination is not spot:  # it cannot take a goal yet
                     agenda.mark(robot)
             elif robot.navigator.goal is not None:
                 self._navigation.stop(robot, to_give_way=robot.traffic.giving_way is not None)
+
+    def _will_stand_on(self, spot: Spot, stopping: list[Robot]) -> bool:
+        """Robots that are stopped in this step hold the spots under them only from the next."""
+        reach_m, poses = 2 * self._context.site.robot.radius_m, (robot.location.pose for robot in stopping)
+        return self._context.exclusive_spots and any(pose and pose.distance_m(spot.pose) < reach_m for pose in poses)
 
     def _robots_to_drive(self) -> list[Robot]:
         """Begin the hand-overs of robots that have arrived. Return the other due robots that can take a goal."""

@@ -204,3 +204,8 @@ def test_a_planted_bug_in_charging_is_caught(plant, fault, symptom, monkeypatch)
     plant(monkeypatch)
     seeds = (seed for seed in range(600) if battery_fault_for(seed) is fault)
     assert any(symptom in run_seed(seed).problem for seed in seeds)
+
+
+@pytest.mark.parametrize("seed", [5401, 5806, 6967])
+def test_no_robot_is_sent_to_a_spot_on_which_another_stops_to_give_way(seed):
+    assert run_seed(seed).problem == ""
