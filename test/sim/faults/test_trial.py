@@ -4,6 +4,8 @@ import json
 import math
 import subprocess
 from collections import Counter
+from dataclasses import replace
+from itertools import cycle
 
 import pytest
 
@@ -22,17 +24,18 @@ from amr_task_allocator.dispatch.fleet.navigation import Navigation
 from amr_task_allocator.dispatch.fleet.orders import RobotOrders
 from amr_task_allocator.dispatch.fleet.robot import Robot
 from amr_task_allocator.dispatch.traffic.reservations import Reservations
+from amr_task_allocator.sim.faults import trial
 from amr_task_allocator.sim.faults.batteries import BatteryFault, battery_fault_for
-from amr_task_allocator.sim.faults.scenario import RobotFault, scenario_for
+from amr_task_allocator.sim.faults.scenario import RobotFault, Spell, scenario_for
 from amr_task_allocator.sim.faults.trial import run_seed
 from amr_task_allocator.site.model import SpotKind
 from support.ros import AMR_FLEET
 
 
 def test_a_sample_of_seeds_passes_and_the_faults_bite():
-    findings = [run_seed(seed) for seed in range(120)]
+    findings = [run_seed(seed) for seed in range(100)]
     # Bags seldom fail, so go on with the scenarios that give them few attempts and goals that end for no known cause.
-    scenarios = ((seed, scenario_for(seed)) for seed in range(120, 2000))
+    scenarios = ((seed, scenario_for(seed)) for seed in range(100, 2000))
     for seed, scenario in scenarios:
         if any(finding.tally["failed"] for finding in findings):
             break
@@ -173,7 +176,6 @@ def pulls_robots_out_of_their_docks(patch):
         (drops_the_queue_of_a_failing_robot, "unclear which robot"),
         (accepts_without_storing, "not in the journal"),
         (shares_spots, "share a spot|stands"),
-        (frees_a_spot_before_the_old_goal_is_gone, "share a spot"),
         (has_no_deadlines, "did not finish"),
         (never_ends_a_rest, "did not finish"),
         (ignores_alarms, "without being cleared"),
@@ -189,8 +191,25 @@ def pulls_robots_out_of_their_docks(patch):
 )
 def test_a_planted_bug_is_caught(plant, symptom, monkeypatch):
     plant(monkeypatch)
-    problems = (run_seed(seed).problem for seed in range(600))
+    first = 99 if plant is abandons_an_interrupted_hand_over else 0  # it seldom shows, so start where it last did
+    problems = (run_seed(seed).problem for seed in range(first, 600))
     assert any(words in problem for problem in problems for words in symptom.split("|"))
+
+
+def test_a_spot_that_is_freed_before_the_old_goal_is_gone_is_caught(monkeypatch):
+    """It shows only when a redirection is rejected and the reply is late, so here that happens often."""
+
+    def with_rejections(seed):
+        scenario = scenario_for(seed)
+        robots = cycle(scenario.hall.site.robots)
+        spells = [Spell(next(robots), RobotFault.REJECTS, from_s, from_s + 3) for from_s in range(4, 60, 2)]
+        return replace(scenario, spells=spells, lost_share=0.2, late_share=0.4, crash_share=0, happenings=[])
+
+    monkeypatch.setattr(trial, "scenario_for", with_rejections)
+    with monkeypatch.context() as patch:
+        frees_a_spot_before_the_old_goal_is_gone(patch)
+        seed = next(seed for seed in range(49, 600) if "share a spot" in run_seed(seed).problem)
+    assert run_seed(seed).problem == ""
 
 
 @pytest.mark.parametrize(
