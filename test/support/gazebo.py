@@ -12,6 +12,7 @@ import signal
 import socket
 import struct
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from xml.etree import ElementTree
@@ -40,6 +41,7 @@ ip link set lo up && mount -t proc proc "$root/proc" && mount --bind "$folder" "
 mount -t tmpfs tmpfs "$root/tmp" && exec chroot "$root" env -i "$@"
 """
 _HARMLESS = re.compile("^$|LCP internal error|ALSA|[aA]udio|AL lib|gpu_lidar|GpuRaySensor")
+_LOADS_WITHIN_S = 30.0  # it usually takes 2 to 7 s
 _CLONE_NEWNET = 0x40000000
 _STEPS_PER_WALL_S = 4000.0  # at most; with no limit, a paused Gazebo spins on a whole core
 
@@ -152,12 +154,17 @@ class Gazebo:
         self._folder = folder
 
     def __enter__(self):
-        with ExitStack() as self._stack:
-            self.server = Process(self._command, self._folder / "gzserver.log")
-            self._stack.callback(self._stop)
-            self._connect()
-            self._stack = self._stack.pop_all()
-        return self
+        """Now and then gzserver starts but never loads its world, for no cause that it logs. It is started again."""
+        for _ in range(3):
+            with ExitStack() as self._stack:
+                self.server = Process(self._command, self._folder / "gzserver.log")
+                self._stack.callback(self._stop)
+                if self._loads_its_world():
+                    self._connect()
+                    self._stack = self._stack.pop_all()
+                    return self
+            warnings.warn("gzserver did not load its world", stacklevel=1)
+        raise AssertionError("gzserver never loaded its world")
 
     def __exit__(self, *_):
         self._stack.close()
@@ -208,11 +215,18 @@ class Gazebo:
         self.largest_tilt = max(self.largest_tilt, 2 * math.hypot(i, j))
         return Pose(x, y, math.atan2(2 * (w * k + i * j), 1 - 2 * (j * j + k * k)))
 
-    def _connect(self):
+    def _loads_its_world(self):
         network = f"/proc/{self.server.pid}/ns/net"
         wait_until(lambda: os.readlink(network) != os.readlink("/proc/self/ns/net"), what="Gazebo's network")
         # One thread joins Gazebo's network. The sockets that it opens stay there, whichever thread uses them.
         self._inside = self._stack.enter_context(ThreadPoolExecutor(1, initializer=_join_network, initargs=[network]))
+        deadline_s = time.monotonic() + _LOADS_WITHIN_S
+        while self._prefix + "pose/local/info" not in self._publishers():
+            if time.monotonic() > deadline_s:
+                return False
+        return True
+
+    def _connect(self):
         self._pose_link = self.subscribe("pose/local/info", "PosesStamped")
         self._read_poses()  # the world has loaded
         master = _Link(self._stack.enter_context(self._dial(_MASTER)))
