@@ -63,7 +63,8 @@ def test_a_rebooted_robot_keeps_its_place_its_port_and_its_alarm_until_it_is_loc
     hall.let_pass(2.5)
     assert (hall.robot("a")["pose"][:2], hall.state["held"]["P1"], len(robot.goals)) == ([10, 8], "a", goals)
     assert hall.states("bag")[-1] == "stranded"
-    assert "has recovered" not in hall.node.output() and "jumped" not in hall.node.output()
+    log = hall.node.output().partition("is stranded")[2]  # slow discovery may have made it silent at start-up too
+    assert log and "has recovered" not in log and "jumped" not in log
     robot.localised_at = robot.origin
     hall.until(lambda: hall.states("bag")[-1] == "picked_up")
 
